@@ -6,7 +6,7 @@ BIN := .venv/bin
 .PHONY: report test lint docs benchmark
 
 report: .venv/.has-examples
-	$(BIN)/python -c "import pathlib, trialgap.examples as e; e.write_example_data(pathlib.Path('data'))"
+	$(BIN)/python -c "import pathlib, trialgap.pipeline.example_data as e; e.write_example_data(pathlib.Path('data'))"
 	$(BIN)/trialgap run config.yaml --cores $(CORES)
 
 # Compiling first keeps each pipeline job quick where Python may not write its own bytecode.

@@ -11,18 +11,18 @@ import trialgap
 from benchmarks import trials
 from benchmarks.measuring import Line, data_file, differences, run_r, speed_up, timed
 from benchmarks.reruns import run_from_cold, write_plan
-from trialgap.analysis.whole import run_analysis
+from trialgap.analysis.whole_analysis import run_analysis
 from trialgap.config.analyses import parse_analysis
-from trialgap.config.analyses.longitudinal import ModelSettings
+from trialgap.config.analyses.model_settings import ModelSettings
 from trialgap.config.base import Stage
-from trialgap.config.trial import TrialSettings
+from trialgap.config.trial_settings import TrialSettings
+from trialgap.core.record import ArmEstimates
+from trialgap.core.trial import Trial
 from trialgap.estimation.monte_carlo import monte_carlo_error
-from trialgap.estimation.record import ArmEstimates
 from trialgap.ingest import trial_from_frame
 from trialgap.methods.context import Context
-from trialgap.methods.shared.mean_model import fit_model
+from trialgap.methods.normal.mean_model import fit_model
 from trialgap.models.mmrm import infer_contrasts
-from trialgap.trial import Trial
 
 # R's optimiser stops at about 1e-4.
 _DETERMINISTIC = 1e-3

@@ -10,9 +10,9 @@ from pathlib import Path
 import yaml
 
 from benchmarks.measuring import Line, UnavailableError, seconds, timed
-from trialgap.bundled import bundled_path
-from trialgap.errors import DataError
-from trialgap.examples import write_example_data
+from trialgap.core.bundled import bundled_path
+from trialgap.core.errors import DataError
+from trialgap.pipeline.example_data import write_example_data
 
 
 def write_plan(folder: Path, trial: dict, analysis: dict) -> Path:

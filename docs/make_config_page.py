@@ -9,7 +9,7 @@ from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
 from trialgap.config.analyses import settings_classes
-from trialgap.config.analyses.base import AnalysisSettings
+from trialgap.config.analyses.common_settings import AnalysisSettings
 from trialgap.config.base import Settings, Stage
 from trialgap.config.plan import Plan
 from trialgap.config.schema import plan_schema

@@ -13,7 +13,7 @@ import pandas as pd
 
 from studies.comparison import Study
 from trialgap.config.plan import load_plan
-from trialgap.wording import decimals_for, number
+from trialgap.core.wording import decimals_for, number
 
 FOLDER = Path(__file__).parent
 PAGE = FOLDER.parent / "docs" / "validation.md"

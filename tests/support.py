@@ -6,11 +6,11 @@ import sys
 import numpy as np
 import pandas as pd
 
-from trialgap.analysis.whole import run_analysis
+from trialgap.analysis.whole_analysis import run_analysis
 from trialgap.config.analyses import parse_analysis
 from trialgap.config.messages import validated
+from trialgap.core.trial import Column, Trial
 from trialgap.methods.context import Context
-from trialgap.trial import Column, Trial
 
 
 def make_trial(outcome, arm, columns=None, *, arms=None, **fields):

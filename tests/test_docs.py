@@ -14,8 +14,8 @@ import yaml
 
 import trialgap
 from trialgap.config.plan import Plan, load_plan
-from trialgap.config.trial import TrialSettings
-from trialgap.examples import write_example_data
+from trialgap.config.trial_settings import TrialSettings
+from trialgap.pipeline.example_data import write_example_data
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("studies/*.md")])

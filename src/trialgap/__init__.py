@@ -6,16 +6,20 @@ These names are the public API; every submodule is internal.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from trialgap.errors import TrialgapError
+from trialgap.core.errors import TrialgapError
 
 if TYPE_CHECKING:
+    from trialgap.analysis.three_arm_from_summaries import three_arm_from_summaries
     from trialgap.api import Results, analyse
-    from trialgap.summaries import three_arm_from_summaries
 
 __all__ = ["Results", "TrialgapError", "analyse", "three_arm_from_summaries"]
 
 # Loaded on first use, so that each pipeline job imports only what it runs.
-_HOMES = {"Results": "api", "analyse": "api", "three_arm_from_summaries": "summaries"}
+_HOMES = {
+    "Results": "api",
+    "analyse": "api",
+    "three_arm_from_summaries": "analysis.three_arm_from_summaries",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import ThreadpoolController
 
-from trialgap.analysis.results import result_rows
-from trialgap.analysis.whole import run_analysis
+from trialgap.analysis.result_rows import result_rows
+from trialgap.analysis.whole_analysis import run_analysis
 from trialgap.config.messages import validated
 from trialgap.config.plan import DEFAULT_SEED, Plan
-from trialgap.errors import TrialgapError
+from trialgap.core.errors import TrialgapError
+from trialgap.core.outputs import Note, Row, table_from_rows
+from trialgap.core.trial import Trial
 from trialgap.ingest import trial_from_frame
 from trialgap.methods.context import Context
-from trialgap.outputs import Note, Row, table_from_rows
-from trialgap.simulation.calibration.run import calibrate
-from trialgap.trial import Trial
+from trialgap.simulation.calibration.experiments import calibrate
 
 _DETAILS = ("tipping_points", "tipping_map", "three_arm")
 

@@ -7,8 +7,8 @@ from statsmodels.stats.proportion import proportion_confint
 
 from tests.support import contrasts, finished, make_trial, table
 from trialgap.analysis.intervals import describe_intervals, difference
-from trialgap.errors import ConfigError
-from trialgap.estimation.record import ArmEstimates, noise_for_df
+from trialgap.core.errors import ConfigError
+from trialgap.core.record import ArmEstimates, noise_for_df
 from trialgap.hypotheses.proportions import restricted_variances
 
 SCORE_INTERVALS = ("miettinen_nurminen", "farrington_manning", "newcombe")

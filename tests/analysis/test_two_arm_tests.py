@@ -4,7 +4,7 @@ from scipy import stats
 from statsmodels.stats.weightstats import ttost_ind
 
 from tests.support import contrasts, finished, make_trial, table
-from trialgap.errors import ConfigError, DataError
+from trialgap.core.errors import ConfigError, DataError
 
 ARM = np.repeat([0, 1, 2], [15, 22, 18])
 Y = np.random.default_rng(5).normal(ARM * 0.4, 1 + ARM / 2)

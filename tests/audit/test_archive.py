@@ -13,13 +13,13 @@ from rocrate.rocrate import ROCrate
 
 from tests.audit.forgery import files_in
 from tests.support import run_command
-from trialgap.audit import contents, manifest
+from trialgap.audit import archive_contents, manifest
 from trialgap.audit.manifest import ArchiveError
 from trialgap.audit.privacy import require_no_subject_ids
 from trialgap.audit.writing import write_archive
-from trialgap.bundled import PACKAGE, bundled_path
 from trialgap.config.plan import Plan
-from trialgap.errors import TrialgapError
+from trialgap.core.bundled import PACKAGE, bundled_path
+from trialgap.core.errors import TrialgapError
 
 pytestmark = pytest.mark.xdist_group("audit")
 
@@ -33,7 +33,7 @@ def test_holds_all_that_an_auditor_needs_and_nothing_else(study):
     assert files["config.yaml"] == study.plan.read_bytes()
     assert files["data/1/R_D_scores.csv"] == (study.data / "R&D scores.csv").read_bytes()
     assert files["data/2/subjects.csv"] == (study.data / "subjects.csv").read_bytes()
-    assert files["source/src/trialgap/trial.py"] == (PACKAGE / "trial.py").read_bytes()
+    assert files["source/src/trialgap/api.py"] == (PACKAGE / "api.py").read_bytes()
     assert {
         "reports/report.html",
         "reports/estimates.csv",
@@ -105,10 +105,10 @@ def test_without_data_nothing_is_about_one_subject(study):
 
 def test_without_data_a_log_with_a_warning_is_left_out(study):
     plan, log = copy_of(study, "warned"), "results/logs/trials/main.log"
-    assert log in contents.gather(plan, "small", with_data=False).files
+    assert log in archive_contents.gather(plan, "small", with_data=False).files
     with (plan.parent / log).open("a") as file:
         file.write("UserWarning: odd value for PT-004\n")
-    assert log in contents.gather(plan, "small", with_data=False).withheld
+    assert log in archive_contents.gather(plan, "small", with_data=False).withheld
 
 
 def test_without_data_a_plan_that_lists_subjects_is_refused():
@@ -123,7 +123,7 @@ def test_a_changed_plan_is_run_first_and_diff_shows_the_change(study, command, t
     text = plan.read_text().replace("  completers: {method: complete_case}\n", "")
     plan.write_text(text.replace("margin: 0.5", "margin: 5") + "report: {subject_ids: true}\n")
     with pytest.raises(ArchiveError, match="not those of the present plan"):
-        contents.gather(plan, "small", with_data=True)
+        archive_contents.gather(plan, "small", with_data=True)
 
     made = run_command("archive", plan, "--output", later, "--without-data")
     assert "The report lists subjects" in made.stdout
@@ -142,9 +142,9 @@ def test_a_changed_plan_is_run_first_and_diff_shows_the_change(study, command, t
 
 def test_the_last_size_is_kept_while_the_plan_offers_it(study):
     plan = copy_of(study, "resized")
-    assert contents.last_size(plan) == "small"
+    assert archive_contents.last_size(plan) == "small"
     plan.write_text(plan.read_text().replace("small", "smaller"))
-    assert contents.last_size(plan) is None
+    assert archive_contents.last_size(plan) is None
 
 
 def test_a_failed_run_writes_no_archive(study, tmp_path):
@@ -157,13 +157,13 @@ def test_a_failed_run_writes_no_archive(study, tmp_path):
 
 
 def test_the_folder_is_locked_while_it_is_read(study, command, tmp_path, monkeypatch):
-    gather, rivals = contents.gather, []
+    gather, rivals = archive_contents.gather, []
 
     def gather_beside_a_rival(*arguments, **options):
         rivals.append(run_command("run", study.plan))
         return gather(*arguments, **options)
 
-    monkeypatch.setattr(contents, "gather", gather_beside_a_rival)
+    monkeypatch.setattr(archive_contents, "gather", gather_beside_a_rival)
     assert command("archive", study.plan, "--output", tmp_path / "a.zip").exit_code == 0
     assert "another run is working" in rivals[0].stderr
 
@@ -171,7 +171,7 @@ def test_the_folder_is_locked_while_it_is_read(study, command, tmp_path, monkeyp
 def test_an_earlier_archive_survives_a_refusal(study, tmp_path, monkeypatch):
     output = tmp_path / "a.zip"
     output.write_text("earlier")
-    gathered = contents.gather(study.plan, "small", with_data=True)
+    gathered = archive_contents.gather(study.plan, "small", with_data=True)
     swapped = replace(gathered, files=gathered.files | {"data/2/subjects.csv": b"other"})
     with pytest.raises(ArchiveError, match=r"subjects\.csv changed while it was archived"):
         write_archive(swapped, output)

@@ -17,7 +17,7 @@ from trialgap.audit.rerun import prepare, run
 pytestmark = pytest.mark.xdist_group("audit")
 
 OUTCOMES = "results/trials/main/outcomes.parquet"
-OLDER = {"source/src/trialgap/trial.py": b"# an earlier release"}
+OLDER = {"source/src/trialgap/api.py": b"# an earlier release"}
 
 
 @pytest.fixture(scope="module")
@@ -103,7 +103,7 @@ def test_another_layout_fails_only_with_the_same_software(study, findings):
     assert len(same.failures) == 5
     assert older.failures == []
     assert set(same.failures) <= set(older.notes)
-    assert older.software == ["source files that differ: 'src/trialgap/trial.py'"]
+    assert older.software == ["source files that differ: 'src/trialgap/api.py'"]
 
 
 def test_an_archived_result_that_is_not_reproduced_always_fails(study, findings):

@@ -8,7 +8,7 @@ from tests.ingest.samples import sample
 from tests.support import finished, make_trial, run_command
 from trialgap.cli import build_app
 from trialgap.config.analyses import parse_analysis
-from trialgap.errors import ConfigError
+from trialgap.core.errors import ConfigError
 from trialgap.ingest.crosscheck import find_problems
 
 TRIAL = (

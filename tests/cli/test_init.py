@@ -5,10 +5,10 @@ import pytest
 from typer.testing import CliRunner
 
 from tests.ingest.samples import WEEKS, sample
-from trialgap.bundled import bundled_path
 from trialgap.cli import build_app
 from trialgap.config.plan import load_plan
-from trialgap.errors import ConfigError, DataError
+from trialgap.core.bundled import bundled_path
+from trialgap.core.errors import ConfigError, DataError
 from trialgap.ingest import load_trial
 
 

@@ -2,8 +2,8 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from trialgap.cli.commands.samplesize import register
-from trialgap.errors import ConfigError
+from trialgap.cli.commands.samplesize_command import register
+from trialgap.core.errors import ConfigError
 
 
 def run(options):

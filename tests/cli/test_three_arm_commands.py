@@ -4,7 +4,7 @@ import pytest
 from typer.testing import CliRunner
 
 from trialgap.cli import build_app
-from trialgap.errors import ConfigError
+from trialgap.core.errors import ConfigError
 
 ASTHMA = "three-arm --means 4.32 4.86 3.14 --sds 1.16 1.03 0.97 --counts 35 19 20 --retention 0.5"
 DESIGN = "samplesize three-arm --means 3.2 2.8 2 --sds 1.7320508 2.236068 2.236068 --retention 0.8"

@@ -2,7 +2,7 @@ import pytest
 
 from trialgap.config.messages import validated
 from trialgap.config.plan import Plan
-from trialgap.errors import ConfigError
+from trialgap.core.errors import ConfigError
 
 TRIAL = {"path": "d.csv", "arm": "g", "control": "a", "outcome": "y"}
 

@@ -3,7 +3,7 @@ import pytest
 from trialgap.config.analyses import parse_analysis, settings_classes
 from trialgap.config.base import Stage
 from trialgap.config.plan import load_plan
-from trialgap.errors import ConfigError
+from trialgap.core.errors import ConfigError
 
 TRIALS = "trials: {t: {path: d.csv, arm: g, control: %s, outcome: y}}\n"
 

@@ -82,7 +82,7 @@ def test_changed_cell_with_an_older_timestamp_reruns_that_trial(project):
     [
         ("reporting/templates/report.css", {"report"}),
         ("hypotheses/differences.py", {"test imputed", "test plain", "report"}),
-        ("methods/distributional.py", {"report", *(f"{stage} imputed" for stage in STAGES)}),
+        ("methods/normal/distributional.py", {"report", *(f"{stage} imputed" for stage in STAGES)}),
     ],
 )
 def test_library_change_reruns_the_stages_that_import_it(project, installed, module, expected):

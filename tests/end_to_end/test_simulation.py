@@ -9,7 +9,7 @@ import pytest
 
 from tests.end_to_end.project import CHECKOUT, Project, jobs_in
 from tests.simulation.plans import raw_plan
-from trialgap.errors import TrialgapError
+from trialgap.core.errors import TrialgapError
 from trialgap.pipeline.launcher import slurm_arguments
 
 

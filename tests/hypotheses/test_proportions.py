@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 from scipy.special import xlogy
 
-from trialgap.estimation.record import Contrast
+from trialgap.core.record import Contrast
 from trialgap.hypotheses.proportions import (
     NewcombeDifference,
     Rate,

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from trialgap.errors import ConfigError
-from trialgap.hypotheses.three_arm import Hypotheses, Roles
+from trialgap.core.errors import ConfigError
+from trialgap.hypotheses.retention_tests import Hypotheses, Roles
 from trialgap.hypotheses.three_arm_power import design_power, least_sizes
 
 SDS = np.sqrt([3.0, 5.0, 5.0])

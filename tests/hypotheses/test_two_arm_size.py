@@ -6,8 +6,8 @@ from scipy import stats
 
 from tests.support import finished, make_trial
 from trialgap.analysis.intervals import difference
-from trialgap.errors import ConfigError
-from trialgap.estimation.record import ArmEstimates
+from trialgap.core.errors import ConfigError
+from trialgap.core.record import ArmEstimates
 from trialgap.hypotheses.two_arm_size import BinaryDesign, enrolled, exact_power, sample_size
 
 # Control rate, margin, then Wald and Farrington-Manning sizes per arm in Sidi and Harel's designs.

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from trialgap.config.messages import validated
-from trialgap.config.trial import TrialSettings
+from trialgap.config.trial_settings import TrialSettings
 from trialgap.ingest import load_trial, trial_from_frame
 
 LONG = {

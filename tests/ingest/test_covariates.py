@@ -1,7 +1,7 @@
 import pytest
 
 from tests.ingest.samples import LONG, ONE_ROW, from_frame, from_text, sample
-from trialgap.errors import DataError
+from trialgap.core.errors import DataError
 
 VISITS = {**ONE_ROW, "subject": "id", "visit": "t"}
 

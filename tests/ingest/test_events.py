@@ -1,7 +1,7 @@
 import pytest
 
 from tests.ingest.samples import ONE_ROW, from_text, settings
-from trialgap.errors import ConfigError, DataError
+from trialgap.core.errors import ConfigError, DataError
 
 VISITS = {**ONE_ROW, "subject": "id", "visit": "t"}
 DATA = (

@@ -9,7 +9,7 @@ import pyreadstat
 import pytest
 
 from tests.ingest.samples import LONG, ONE_ROW, contents, from_file, from_frame, sample
-from trialgap.errors import ConfigError, DataError
+from trialgap.core.errors import ConfigError, DataError
 from trialgap.ingest import readers
 
 WRITERS = {
@@ -175,7 +175,7 @@ def test_reading_csv_loads_no_table_library(tmp_path):
     (tmp_path / "a.csv").write_text("arm,y\nA,1\nB,2\n")
     code = (
         "import sys, pathlib; from trialgap.ingest import load_trial;"
-        "from trialgap.config.trial import TrialSettings;"
+        "from trialgap.config.trial_settings import TrialSettings;"
         f"load_trial(TrialSettings(path='a.csv', **{ONE_ROW}), pathlib.Path());"
         "assert not {'pandas', 'pyarrow', 'pyreadstat'} & set(sys.modules)"
     )

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from tests.ingest.samples import LONG, ONE_ROW, WEEKS, contents, from_frame, from_text, sample
-from trialgap.errors import ConfigError, DataError, TrialgapError
+from trialgap.core.errors import ConfigError, DataError, TrialgapError
 from trialgap.ingest import roster
 
 VISITS = {**ONE_ROW, "subject": "id", "visit": "t"}

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.ingest.samples import LONG, ONE_ROW, contents, from_file, from_frame, from_text, sample
-from trialgap.errors import DataError, TrialgapError
+from trialgap.core.errors import DataError, TrialgapError
 
 FRAME = sample()[0]
 CLEAN = FRAME.to_csv(index=False, lineterminator="\n")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tests.ingest.samples import ONE_ROW, from_frame, settings
-from trialgap.errors import ConfigError, DataError
+from trialgap.core.errors import ConfigError, DataError
 
 NAN = np.nan
 

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import pytest
 
-from trialgap.analysis.whole import run_analysis
+from trialgap.analysis.whole_analysis import run_analysis
 from trialgap.config.plan import load_plan
+from trialgap.core.outputs import rows_of
 from trialgap.ingest import load_trial
 from trialgap.methods.context import Context
-from trialgap.outputs import rows_of
 
 CONFIG = Path(__file__).resolve().parents[2] / "studies" / "actg175" / "config.yaml"
 

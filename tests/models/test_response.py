@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import optimize, special
 
-from trialgap.models.response.data import arm_data
+from trialgap.models.response.arm_data import arm_data
 from trialgap.models.response.diagnostics import overidentification_p
-from trialgap.models.response.fit import ResponseModel
 from trialgap.models.response.kernel import Kernel
 from trialgap.models.response.means import imputed_mean, weighted_mean
+from trialgap.models.response.response_fit import ResponseModel
 
 
 def arm_e(rng, size, gamma=-1.0):

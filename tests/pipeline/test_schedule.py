@@ -8,11 +8,11 @@ import yaml
 
 from tests.end_to_end.project import Project
 from trialgap.config.analyses import settings_classes
-from trialgap.errors import DataError
+from trialgap.core.errors import DataError
 from trialgap.pipeline import fingerprint
 from trialgap.pipeline.fingerprint import script_of
 from trialgap.pipeline.schedule import load_schedule
-from trialgap.slugs import slug
+from trialgap.pipeline.slugs import slug
 
 
 @pytest.fixture
@@ -52,7 +52,9 @@ def test_library_upgrade_reaches_the_stages_that_import_it(project, monkeypatch)
 
 
 def test_every_imported_library_has_a_version_to_fingerprint():
-    methods = [f"trialgap.methods.{name}" for name in settings_classes()]
+    methods = [
+        f"trialgap.methods.{m}" for c in settings_classes().values() for m in c.modules.values()
+    ]
     for script in script_of("fit").parent.glob("*.py"):
         for library in fingerprint.imported_by(script, methods)[1]:
             assert fingerprint._version(library) != "absent", library
@@ -60,7 +62,7 @@ def test_every_imported_library_has_a_version_to_fingerprint():
 
 
 def test_fingerprint_covers_every_module_that_python_loads_for_a_method():
-    method = "trialgap.methods.distributional"
+    method = "trialgap.methods.normal.distributional"
     show = f"import sys, {method}; print(*(m.__file__ for n, m in sys.modules.items() "
     show += "if n.startswith('trialgap')), sep='\\n')"
     loaded = subprocess.check_output([sys.executable, "-c", show], text=True).splitlines()

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from tests.support import make_trial
+from trialgap.core.outputs import Cube, Note, Output, Target
+from trialgap.core.trial import Column, Events
 from trialgap.estimation.rubin import pool_rubin
-from trialgap.outputs import Cube, Note, Output, Target
 from trialgap.pipeline.stored_output import read_output, write_output
 from trialgap.pipeline.stored_trial import read_trial, write_trial
-from trialgap.trial import Column, Events
 
 RNG = np.random.default_rng(0)
 

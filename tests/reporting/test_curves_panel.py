@@ -1,6 +1,6 @@
 import numpy as np
 
-from tests.methods.continuous.trials import dropout_trial
+from tests.methods.normal.trials import dropout_trial
 from tests.support import finished, table
 from trialgap.reporting.panels import curves
 from trialgap.reporting.style import figure_style, to_svg

@@ -15,12 +15,12 @@ import pandas as pd
 import pytest
 
 from tests.support import finished, make_trial, table
-from trialgap.analysis.results import result_rows
+from trialgap.analysis.result_rows import result_rows
 from trialgap.reporting import result_grids as grids
-from trialgap.reporting.contents import ReportContents, TrialContents
 from trialgap.reporting.headline import verdicts
 from trialgap.reporting.missingness import missingness_blocks
 from trialgap.reporting.report import write_report
+from trialgap.reporting.report_contents import ReportContents, TrialContents
 from trialgap.reporting.style import arm_legend, arm_title, figure_style, new_figure
 
 pytestmark = pytest.mark.xdist_group("report")

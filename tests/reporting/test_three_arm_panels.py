@@ -3,7 +3,7 @@ import pytest
 
 from tests.support import finished, make_trial
 from trialgap.reporting.blocks import Grid, Plot
-from trialgap.reporting.panels import gamma_grid, response_model, three_arm
+from trialgap.reporting.panels import gamma_grid, response_model, retention
 from trialgap.reporting.style import figure_style, to_svg
 
 TEST = {"type": "three_arm", "experimental": "$E$", "reference": "R", "placebo": "_P"}
@@ -27,7 +27,7 @@ def rendered(panel, view):
 
 def test_panels_are_absent_from_other_analyses():
     view = finished(trial_with([0, 1, 1]), method="complete_case", bootstrap=2)
-    assert [panel.build(view) for panel in (three_arm, response_model, gamma_grid)] == [[]] * 3
+    assert [panel.build(view) for panel in (retention, response_model, gamma_grid)] == [[]] * 3
 
 
 def test_the_worst_case_stands_beside_each_hierarchical_result():
@@ -37,7 +37,7 @@ def test_the_worst_case_stands_beside_each_hierarchical_result():
         {**TEST, "margin": 0.3, "procedure": "hierarchical_calibrated"},
     ]
     view = finished(trial_with([0, 1, 1]), method="complete_case", tests=tests)
-    (results, errors), plots = rendered(three_arm, view)
+    (results, errors), plots = rendered(retention, view)
     assert [row[0] for row in results.rows] == [
         "welch, θ 0.8",
         "hierarchical, θ 0.8",
@@ -51,7 +51,7 @@ def test_the_worst_case_stands_beside_each_hierarchical_result():
 def test_an_unbounded_interval_is_called_so(experimental):
     tests = [{**TEST, "retention": 0.8}]
     view = finished(trial_with([0, 0, experimental]), method="complete_case", tests=tests)
-    (results,), _ = rendered(three_arm, view)
+    (results,), _ = rendered(retention, view)
     assert results.rows[0][1:3] == ["not shown", "not shown"]
     assert results.rows[0][4].startswith("unbounded")
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support import contrasts, finished, make_trial
-from trialgap.outputs import Output
+from trialgap.core.outputs import Output
 from trialgap.reporting.blocks import Grid, Plot
 from trialgap.reporting.efficiency import efficiency_blocks
 from trialgap.reporting.panels import balance, likelihood_weights, variance_check

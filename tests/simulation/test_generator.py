@@ -5,7 +5,7 @@ from scipy import stats
 
 from trialgap.config.messages import validated
 from trialgap.config.simulated_trial import SimulatedTrial
-from trialgap.errors import ConfigError
+from trialgap.core.errors import ConfigError
 from trialgap.simulation.generator import draw_trial
 
 NOISE = {"name": "Y", "sd": 1}

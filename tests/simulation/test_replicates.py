@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tests.simulation.plans import TRIAL, simulation
-from trialgap.analysis.whole import run_analysis
+from trialgap.analysis.whole_analysis import run_analysis
 from trialgap.pipeline.stored_findings import read_findings, write_findings
 from trialgap.simulation import replicates
 from trialgap.simulation.findings import combined, readings

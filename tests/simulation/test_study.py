@@ -3,7 +3,7 @@ import pytest
 from statsmodels.stats.power import TTestIndPower
 
 from tests.simulation.plans import TRIAL, simulation, summary
-from trialgap.errors import ConfigError
+from trialgap.core.errors import ConfigError
 from trialgap.reporting.blocks import Grid, Paragraph, Plot
 from trialgap.reporting.simulations import simulation_blocks
 

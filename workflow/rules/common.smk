@@ -4,9 +4,9 @@ import sys
 from pathlib import Path
 from urllib.parse import unquote
 
-from trialgap.bundled import bundled_path
-from trialgap.errors import TrialgapError
-from trialgap.examples import write_example_data
+from trialgap.core.bundled import bundled_path
+from trialgap.core.errors import TrialgapError
+from trialgap.pipeline.example_data import write_example_data
 from trialgap.pipeline import layout, workspace
 from trialgap.pipeline.schedule import load_schedule
 

@@ -4,9 +4,9 @@ import json
 import sys
 from pathlib import Path
 
-from trialgap.audit.contents import gather
+from trialgap.audit.archive_contents import gather
 from trialgap.audit.writing import write_archive
-from trialgap.errors import TrialgapError
+from trialgap.core.errors import TrialgapError
 
 request = json.loads(sys.argv[1])
 output = Path(request["output"]).absolute()

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from trialgap.config.trial import TrialSettings
-from trialgap.errors import DataError
-from trialgap.files import sha256_of
+from trialgap.config.trial_settings import TrialSettings
+from trialgap.core.errors import DataError
+from trialgap.core.files import sha256_of
 from trialgap.ingest import load_trial
 from trialgap.pipeline.running import running_job
 from trialgap.pipeline.stored_trial import write_trial

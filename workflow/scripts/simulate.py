@@ -1,6 +1,6 @@
 """Draw and analyse one block of replicates of every scenario."""
 
-from trialgap.config.study import Template
+from trialgap.config.study_settings import Template
 from trialgap.pipeline.running import running_job
 from trialgap.pipeline.shards import Progress, replicates_of
 from trialgap.pipeline.stored_findings import write_findings

@@ -3,7 +3,7 @@
 from trialgap.pipeline.running import running_job
 from trialgap.pipeline.stored_context import context_of
 from trialgap.pipeline.stored_output import write_output
-from trialgap.simulation.calibration.hypotheses import plan_hypotheses
+from trialgap.simulation.calibration.true_effects import plan_hypotheses
 
 with running_job() as (job, folder):
     write_output(plan_hypotheses(context_of(job)), folder)

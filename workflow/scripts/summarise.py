@@ -1,8 +1,8 @@
 """Summarise a simulation's shards."""
 
-from trialgap.config.study import Template
-from trialgap.outputs import table_from_rows
-from trialgap.parquet import write_table
+from trialgap.config.study_settings import Template
+from trialgap.core.outputs import table_from_rows
+from trialgap.core.tidy_parquet import write_table
 from trialgap.pipeline.running import running_job
 from trialgap.pipeline.stored_findings import read_findings
 from trialgap.simulation.study import summarise_study

@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from trialgap.config.analyses.base import AnalysisSettings, Interval
-from trialgap.config.analyses.binary import ExtremeCaseSettings
-from trialgap.errors import ConfigError
-from trialgap.estimation.record import ArmEstimates, Contrast
+from trialgap.config.analyses.binary_settings import ExtremeCaseSettings
+from trialgap.config.analyses.common_settings import AnalysisSettings, Interval
+from trialgap.core.errors import ConfigError
+from trialgap.core.record import ArmEstimates, Contrast
 from trialgap.hypotheses.differences import Difference, WaldDifference, contrast_beyond_rounding
 from trialgap.hypotheses.proportions import (
     ClippedWald,

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from trialgap.analysis.intervals import difference
-from trialgap.config.analyses.base import AnalysisSettings
-from trialgap.config.hypotheses import Test, TwoArmTest
-from trialgap.errors import ConfigError, listing
-from trialgap.estimation.record import ArmEstimates
+from trialgap.config.analyses.common_settings import AnalysisSettings
+from trialgap.config.hypothesis_settings import Test, TwoArmTest
+from trialgap.core.errors import ConfigError, listing
+from trialgap.core.labels import find_label
+from trialgap.core.outputs import Target
+from trialgap.core.record import ArmEstimates
+from trialgap.core.trial import Trial
 from trialgap.hypotheses.differences import Decision, equivalence, non_inferiority
-from trialgap.labels import find_label
 from trialgap.methods.context import Context
-from trialgap.outputs import Target
-from trialgap.trial import Trial
 
 
 @dataclass(frozen=True)

@@ -8,17 +8,17 @@ from typing import Any
 
 from trialgap.analysis.intervals import difference
 from trialgap.analysis.questions import Question, answer, targets_of, two_arm_questions
-from trialgap.analysis.three_arm import answer_three_arm
-from trialgap.analysis.tipping import tipping_points
-from trialgap.config.analyses.base import AnalysisSettings
+from trialgap.analysis.three_arm_answers import answer_three_arm
+from trialgap.analysis.tipping_search import tipping_points
+from trialgap.config.analyses.common_settings import AnalysisSettings
 from trialgap.config.base import Stage
-from trialgap.config.hypotheses import TwoArmTest
+from trialgap.config.hypothesis_settings import TwoArmTest
+from trialgap.core.outputs import Note, Output, Target, table_from_rows
+from trialgap.core.record import ArmEstimates
+from trialgap.core.wording import assumption_name, joined
 from trialgap.estimation.monte_carlo import monte_carlo_error
-from trialgap.estimation.record import ArmEstimates
 from trialgap.hypotheses.differences import Decision, two_sided_p
 from trialgap.methods.context import Context
-from trialgap.outputs import Note, Output, Target, table_from_rows
-from trialgap.wording import assumption_name, joined
 
 Decider = Callable[[ArmEstimates], Decision]
 

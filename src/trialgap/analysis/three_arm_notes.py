@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from trialgap.estimation.record import ArmEstimates
+from trialgap.core.outputs import Note
+from trialgap.core.record import ArmEstimates
+from trialgap.core.wording import interval, number, p_value
 from trialgap.hypotheses.fieller import Ratio
 from trialgap.hypotheses.hierarchical import TOLERATED_EXCESS, lowered_critical_value
-from trialgap.hypotheses.three_arm import Hypotheses, Roles, ThreeArmResult, as_tested
-from trialgap.outputs import Note
-from trialgap.wording import interval, number, p_value
+from trialgap.hypotheses.retention_tests import Hypotheses, Roles, ThreeArmResult, as_tested
 
 _POOLING_TOLERANCE = 0.1
 _FEW_EVENTS = 5

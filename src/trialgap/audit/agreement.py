@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trialgap.arrays import Bools
+from trialgap.core.arrays import Bools
 
 RELATIVE = 1e-6
 ABSOLUTE = 1e-10

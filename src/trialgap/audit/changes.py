@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from trialgap.audit.manifest import SOURCE
-from trialgap.errors import listing
+from trialgap.core.errors import listing
 
 _ABSENT = object()
 _LONGEST = 100

@@ -3,7 +3,7 @@
 from pathlib import Path, PureWindowsPath
 
 from trialgap.audit.manifest import ArchiveError, DataFile
-from trialgap.files import sha256_of
+from trialgap.core.files import sha256_of
 
 
 def find_data(wanted: list[DataFile], folder: Path) -> dict[str, Path]:

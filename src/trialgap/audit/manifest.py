@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from trialgap.audit.printable import printable
-from trialgap.errors import TrialgapError
+from trialgap.core.errors import TrialgapError
 
 FORMAT_VERSION = 1
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from trialgap.audit.manifest import PAGE, ArchiveError
 from trialgap.config.plan import Plan
-from trialgap.labels import tidy
+from trialgap.core.labels import tidy
 from trialgap.pipeline.layout import log_of
 from trialgap.pipeline.schedule import Schedule
 

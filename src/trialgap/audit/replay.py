@@ -8,16 +8,16 @@ from tempfile import TemporaryDirectory
 
 from trialgap.audit import manifest
 from trialgap.audit.agreement import Tally
+from trialgap.audit.archive_contents import outputs_of
 from trialgap.audit.changes import changed_source, changed_values
-from trialgap.audit.contents import outputs_of
 from trialgap.audit.intermediates import count_identical, differing_numbers
 from trialgap.audit.privacy import without_figures
 from trialgap.audit.reading import Archive
 from trialgap.audit.rerun import Rerun, prepare, run
 from trialgap.audit.software import source_files, versions
 from trialgap.audit.tables import compare_tables, parse_table, result_tables
-from trialgap.files import sha256_of
-from trialgap.labels import counted
+from trialgap.core.files import sha256_of
+from trialgap.core.labels import counted
 from trialgap.pipeline.schedule import load_schedule
 
 

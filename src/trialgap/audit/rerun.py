@@ -17,9 +17,9 @@ from trialgap.audit.reading import Archive
 from trialgap.config.messages import validated
 from trialgap.config.plan import Plan, load_plan
 from trialgap.config.yaml_file import read_yaml
-from trialgap.errors import ConfigError, listing
-from trialgap.files import sha256_of
-from trialgap.limits import MAX_FILE_BYTES
+from trialgap.core.errors import ConfigError, listing
+from trialgap.core.files import sha256_of
+from trialgap.core.limits import MAX_FILE_BYTES
 
 _MAX_PLAN_BYTES = 1024**2
 _MAX_PLAN_VALUES = 1_000_000

@@ -6,7 +6,7 @@ from importlib import metadata
 from pathlib import Path
 
 from trialgap.audit.manifest import SOURCE
-from trialgap.bundled import PACKAGE, bundled_path
+from trialgap.core.bundled import PACKAGE, bundled_path
 
 _LEFTOVERS = ("~", ".pyc", ".orig", ".rej", ".bak")
 

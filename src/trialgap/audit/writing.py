@@ -7,10 +7,10 @@ import zipfile
 from pathlib import Path
 
 from trialgap.audit import manifest
-from trialgap.audit.contents import Contents
+from trialgap.audit.archive_contents import Contents
 from trialgap.audit.crate import describe
 from trialgap.audit.manifest import ArchiveError, Manifest, as_json
-from trialgap.files import replacing
+from trialgap.core.files import replacing
 
 _UNIX = 3
 

@@ -10,7 +10,7 @@ import sys
 import typer
 
 from trialgap.cli import commands
-from trialgap.errors import TrialgapError
+from trialgap.core.errors import TrialgapError
 
 
 def _show_version(asked: bool) -> None:

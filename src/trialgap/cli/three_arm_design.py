@@ -8,9 +8,9 @@ import typer
 
 from trialgap.cli.three_arm_options import Alpha, Json, Margin, Means, Retention, Sds
 from trialgap.config.messages import validated
-from trialgap.config.three_arm import Procedure
+from trialgap.config.three_arm_settings import Procedure
 from trialgap.config.three_arm_summaries import ThreeArmDesign
-from trialgap.wording import number
+from trialgap.core.wording import number
 
 _DEFAULT_POWER = 0.9
 _ROLES = ("experimental", "reference", "placebo")
@@ -80,9 +80,9 @@ def three_arm(
 def _solve(design: ThreeArmDesign) -> dict[str, Any]:
     import numpy as np
 
-    from trialgap.analysis.three_arm import hypotheses_of
+    from trialgap.analysis.three_arm_answers import hypotheses_of
     from trialgap.hypotheses.hierarchical import worst_case_error
-    from trialgap.hypotheses.three_arm import Roles
+    from trialgap.hypotheses.retention_tests import Roles
     from trialgap.hypotheses.three_arm_power import design_power, least_sizes
 
     hypotheses = hypotheses_of(design, Roles(0, 1, 2), design.direction)

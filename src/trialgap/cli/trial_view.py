@@ -8,10 +8,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from trialgap.config.analyses.base import AnalysisSettings
-from trialgap.errors import listing
-from trialgap.labels import counted
-from trialgap.trial import Column, Trial
+from trialgap.config.analyses.common_settings import AnalysisSettings
+from trialgap.core.errors import listing
+from trialgap.core.labels import counted
+from trialgap.core.trial import Column, Trial
 
 
 def show_trial(

@@ -13,10 +13,10 @@ from pydantic import (
     model_validator,
 )
 
-from trialgap.errors import ConfigError, suggestion
-from trialgap.labels import as_label
-from trialgap.limits import MAX_REPLICATES
-from trialgap.terms import parse_terms
+from trialgap.core.errors import ConfigError, suggestion
+from trialgap.core.labels import as_label
+from trialgap.core.limits import MAX_REPLICATES
+from trialgap.core.terms import parse_terms
 
 T = TypeVar("T")
 

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from trialgap.errors import ConfigError, suggestion
-from trialgap.wording import joined
+from trialgap.core.errors import ConfigError, suggestion
+from trialgap.core.wording import joined
 
 T = TypeVar("T")
 
@@ -117,9 +117,9 @@ def _misplaced(found: ErrorDetails) -> str | None:
         return None
     # Commands that read no plan use this module too, and should not pay for these imports.
     from trialgap.config.analyses import settings_classes
-    from trialgap.config.analyses.longitudinal import ModelSettings
-    from trialgap.config.hypotheses import TwoArmTest
-    from trialgap.config.trial import TrialSettings
+    from trialgap.config.analyses.model_settings import ModelSettings
+    from trialgap.config.hypothesis_settings import TwoArmTest
+    from trialgap.config.trial_settings import TrialSettings
 
     key, start = unknown[1], unknown[0]
     methods = [name for name, cls in settings_classes().items() if key in cls.model_fields]

@@ -6,13 +6,13 @@ from typing import Annotated, Self
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
 from trialgap.config.analyses import parse_analysis
-from trialgap.config.analyses.base import AnalysisSettings
+from trialgap.config.analyses.common_settings import AnalysisSettings
 from trialgap.config.base import Label, Settings
 from trialgap.config.messages import validated
-from trialgap.config.study import Simulation
-from trialgap.config.trial import TrialSettings
+from trialgap.config.study_settings import Simulation
+from trialgap.config.trial_settings import TrialSettings
 from trialgap.config.yaml_file import read_yaml
-from trialgap.errors import suggestion
+from trialgap.core.errors import suggestion
 
 DEFAULT_SEED = 1
 

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from trialgap.config.base import Label, OneOrMore, Settings
-from trialgap.errors import listing, suggestion
-from trialgap.limits import MAX_ARMS, MAX_SUBJECTS, MAX_VISITS
+from trialgap.core.errors import listing, suggestion
+from trialgap.core.limits import MAX_ARMS, MAX_SUBJECTS, MAX_VISITS
 
 OUTCOME, PREVIOUS = "outcome", "previous"
 """In a model of missingness: the outcome at this visit, and at the one before."""

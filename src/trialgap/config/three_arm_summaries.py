@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, Field, model_validator
 
-from trialgap.config.three_arm import ThreeArmQuestion
-from trialgap.limits import MAX_SUBJECTS
+from trialgap.config.three_arm_settings import ThreeArmQuestion
+from trialgap.core.limits import MAX_SUBJECTS
 
 T = TypeVar("T")
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import yaml
 
-from trialgap.errors import ConfigError
+from trialgap.core.errors import ConfigError
 
 _SCALARS = {
     "null": r"~|null|Null|NULL|",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from trialgap.arrays import Floats, Ints
+from trialgap.core.arrays import Floats, Ints
 from trialgap.estimation.samples import Roster, Sample, Scale, quantile_positions
 
 

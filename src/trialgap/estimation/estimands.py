@@ -6,8 +6,8 @@ from typing import Protocol
 import numpy as np
 from scipy.special import betainc
 
-from trialgap.arrays import Floats
-from trialgap.estimation.adjustment import Adjustment
+from trialgap.core.arrays import Floats
+from trialgap.estimation.linear_model import Adjustment
 from trialgap.estimation.samples import CompletedSample, Sample, Scale
 
 

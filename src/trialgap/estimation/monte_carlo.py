@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from trialgap.arrays import Bools, Floats
-from trialgap.estimation.record import ArmEstimates
+from trialgap.core.arrays import Bools, Floats
+from trialgap.core.record import ArmEstimates
 
 GROUPS = 20
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trialgap.arrays import Floats, Ints
+from trialgap.core.arrays import Floats, Ints
+from trialgap.core.record import ArmEstimates
 from trialgap.estimation.monte_carlo import kept_draws, reduced_covariances
-from trialgap.estimation.record import ArmEstimates
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from trialgap.arrays import Floats, Ints
+from trialgap.core.arrays import Floats, Ints
 from trialgap.estimation.samples import EXACT_HIT, Roster, Sample, Scale, quantile_positions
 
 _TAIL = 10.0

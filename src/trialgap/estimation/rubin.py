@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from trialgap.arrays import Floats, Ints
+from trialgap.core.arrays import Floats, Ints
+from trialgap.core.record import ArmEstimates
 from trialgap.estimation.monte_carlo import kept_draws, reduced_covariances
-from trialgap.estimation.record import ArmEstimates
 
 
 def pool_rubin(

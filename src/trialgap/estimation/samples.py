@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from trialgap.arrays import Floats, Ints
+from trialgap.core.arrays import Floats, Ints
 
 EXACT_HIT = 1e-11
 """A cumulative share this close to a quantile's level equals it."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from trialgap.arrays import Floats
+from trialgap.core.arrays import Floats
 
 _FAR = 40.0
 """Beyond this a normal tail is zero in double precision."""

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import Protocol
 
-from trialgap.arrays import Floats
-from trialgap.estimation.record import ArmEstimates, Contrast
+from trialgap.core.arrays import Floats
+from trialgap.core.record import ArmEstimates, Contrast
 from trialgap.hypotheses.student import critical_value, upper_tail
 
 _ROUNDING = 1e-13

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trialgap.arrays import Floats
-from trialgap.estimation.record import ArmEstimates
+from trialgap.core.arrays import Floats
+from trialgap.core.record import ArmEstimates
 from trialgap.hypotheses.student import critical_value
 
 _SINGULAR = 1e-12

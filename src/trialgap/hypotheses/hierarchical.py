@@ -11,7 +11,7 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy import special
 
-from trialgap.arrays import Floats
+from trialgap.core.arrays import Floats
 from trialgap.hypotheses.bivariate_normal import (
     both_exceed,
     normal_density,

@@ -10,8 +10,8 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from trialgap.arrays import Floats
-from trialgap.estimation.record import ArmEstimates, Contrast
+from trialgap.core.arrays import Floats
+from trialgap.core.record import ArmEstimates, Contrast
 from trialgap.hypotheses.differences import WaldDifference
 from trialgap.hypotheses.student import critical_value
 

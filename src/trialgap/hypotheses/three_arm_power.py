@@ -7,16 +7,16 @@ from itertools import product
 import numpy as np
 from scipy import special
 
-from trialgap.arrays import Floats
-from trialgap.errors import ConfigError
+from trialgap.core.arrays import Floats
+from trialgap.core.errors import ConfigError
+from trialgap.core.limits import MAX_SUBJECTS
 from trialgap.hypotheses.bivariate_normal import both_exceed
 from trialgap.hypotheses.hierarchical import (
     calibrating_shift,
     lowered_critical_value,
     plug_in_rejection,
 )
-from trialgap.hypotheses.three_arm import Hypotheses, correlation
-from trialgap.limits import MAX_SUBJECTS
+from trialgap.hypotheses.retention_tests import Hypotheses, correlation
 
 _NODES = 16
 _LEAST_PER_ARM = 2

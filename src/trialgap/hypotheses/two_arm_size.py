@@ -8,10 +8,10 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
-from trialgap.arrays import Floats
-from trialgap.errors import ConfigError
+from trialgap.core.arrays import Floats
+from trialgap.core.errors import ConfigError
+from trialgap.core.limits import MAX_SUBJECTS
 from trialgap.hypotheses.proportions import distance_to_lower, restricted_variances
-from trialgap.limits import MAX_SUBJECTS
 
 Test = Literal["wald", "farrington_manning", "miettinen_nurminen", "newcombe"]
 

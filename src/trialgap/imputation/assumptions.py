@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trialgap.arrays import Floats
+from trialgap.core.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from trialgap.arrays import Floats
-from trialgap.errors import FitError
+from trialgap.core.arrays import Floats
+from trialgap.core.errors import FitError
 from trialgap.imputation.logistic_chain import Histories, Link, fitting_histories, list_histories
 from trialgap.models.logistic import expit
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trialgap.arrays import Bools, Floats, Ints
+from trialgap.core.arrays import Bools, Floats, Ints
 from trialgap.imputation.assumptions import ASSUMPTIONS, Anchors, Normal
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trialgap.arrays import Floats
+from trialgap.core.arrays import Floats
 
 _SAFE_EXPONENT = 500.0
 _WIDEST_SCORE = 10.0

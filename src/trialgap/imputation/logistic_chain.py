@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trialgap.arrays import Bools, Floats, Ints
-from trialgap.errors import FitError
+from trialgap.core.arrays import Bools, Floats, Ints
+from trialgap.core.errors import FitError
 from trialgap.models.logistic import (
     augment,
     expit,

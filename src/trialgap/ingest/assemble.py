@@ -5,18 +5,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from trialgap.config.trial import BaselineVisit, TrialSettings, Without
-from trialgap.errors import ConfigError, DataError, listing
+from trialgap.config.trial_settings import BaselineVisit, TrialSettings, Without
+from trialgap.core.errors import ConfigError, DataError, listing
+from trialgap.core.labels import match_label
+from trialgap.core.trial import SUCCESS_AT_BASELINE, Column, Trial, event_columns
 from trialgap.ingest.covariates import fill_gaps, locate_gaps, read_covariates
 from trialgap.ingest.events import read_events
 from trialgap.ingest.outcome import read_outcome
 from trialgap.ingest.readers import read_table
 from trialgap.ingest.readers.raw import interpret
 from trialgap.ingest.roster import Roster, enrol, read_arms
-from trialgap.ingest.schedule import Schedule, read_schedule
 from trialgap.ingest.table import Table
-from trialgap.labels import match_label
-from trialgap.trial import SUCCESS_AT_BASELINE, Column, Trial, event_columns
+from trialgap.ingest.visit_rows import Schedule, read_schedule
 
 if TYPE_CHECKING:
     from pandas import DataFrame

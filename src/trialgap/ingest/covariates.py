@@ -6,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from trialgap.arrays import Floats
-from trialgap.config.trial import TrialSettings
-from trialgap.errors import ConfigError
+from trialgap.config.trial_settings import TrialSettings
+from trialgap.core.arrays import Floats
+from trialgap.core.errors import ConfigError
+from trialgap.core.labels import counted
+from trialgap.core.trial import Column
 from trialgap.ingest.numerals import is_ambiguous
 from trialgap.ingest.roster import Roster
-from trialgap.ingest.schedule import Schedule
 from trialgap.ingest.table import ZERO_PADDED, Cells, pick
-from trialgap.labels import counted
-from trialgap.trial import Column
+from trialgap.ingest.visit_rows import Schedule
 
 MAX_LEVELS = 2000
 MISSING_LEVEL = "(missing)"

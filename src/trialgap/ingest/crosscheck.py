@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterator
 
-from trialgap.config.analyses.base import AnalysisSettings
-from trialgap.errors import ConfigError, TrialgapError
-from trialgap.labels import find_label, match_label
-from trialgap.terms import parse_terms
-from trialgap.trial import Trial
+from trialgap.config.analyses.common_settings import AnalysisSettings
+from trialgap.core.errors import ConfigError, TrialgapError
+from trialgap.core.labels import find_label, match_label
+from trialgap.core.terms import parse_terms
+from trialgap.core.trial import Trial
 
 # A key means the same thing in every method and at every depth.
 _VALUES = {
@@ -24,7 +24,7 @@ _KEYS = {
 
 
 def find_problems(analysis: AnalysisSettings, trial: Trial) -> list[str]:
-    mismatch = analysis.outcome_mismatch(binary=trial.binary)
+    mismatch = analysis.outcome_mismatch(trial.kind)
     problems = [mismatch] if mismatch else []
     for key, kind, label in _mentions(analysis.model_dump(mode="json", exclude={"calibrate"})):
         try:

@@ -5,7 +5,7 @@ import re
 
 import yaml
 
-from trialgap.config.trial import TrialSettings
+from trialgap.config.trial_settings import TrialSettings
 from trialgap.ingest.guess import Guess
 
 CONFIRM = "# CONFIRM:"

@@ -5,15 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from trialgap.arrays import Bools, Floats, Ints
-from trialgap.config.trial import EventSettings, TrialSettings
-from trialgap.errors import ConfigError, DataError, listing, suggestion
+from trialgap.config.trial_settings import EventSettings, TrialSettings
+from trialgap.core.arrays import Bools, Floats, Ints
+from trialgap.core.errors import ConfigError, DataError, listing, suggestion
+from trialgap.core.labels import counted, match_label
+from trialgap.core.trial import Events
 from trialgap.ingest.readers import read_table
 from trialgap.ingest.roster import Roster, matching_rows, require_filled
-from trialgap.ingest.schedule import Schedule, times_in_labels
 from trialgap.ingest.table import BLANK, Cells, Table, recode
-from trialgap.labels import counted, match_label
-from trialgap.trial import Events
+from trialgap.ingest.visit_rows import Schedule, times_in_labels
 
 DEFAULT_REASON = "event"
 

@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from trialgap.config.trial import Filter, Source
-from trialgap.errors import listing
+from trialgap.config.trial_settings import Filter, Source
+from trialgap.core.errors import listing
+from trialgap.core.labels import as_number
+from trialgap.core.limits import MAX_ARMS, MAX_VISITS
 from trialgap.ingest.readers import read_table
 from trialgap.ingest.roster import SUBJECT_NAMES, matching_rows
-from trialgap.ingest.schedule import time_order
 from trialgap.ingest.table import Cells, Table
-from trialgap.labels import as_number
-from trialgap.limits import MAX_ARMS, MAX_VISITS
+from trialgap.ingest.visit_rows import time_order
 
 # Each list of patterns runs from the most telling name to the least.
 _SUBJECT = ["usubjid", SUBJECT_NAMES.pattern, r"(subj|pat|pid).*(id|no|num|number)", ".*[_ .]id"]

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from trialgap.arrays import Floats
+from trialgap.core.arrays import Floats
 
 _OTHER = {".": ",", ",": "."}
 _TWO_WAYS = r"[-+]?[1-9][0-9]{0,2}%s[0-9]{3}"

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trialgap.arrays import Bools, Floats
-from trialgap.config.trial import Threshold, TrialSettings
-from trialgap.errors import ConfigError, DataError, listing, suggestion
+from trialgap.config.trial_settings import Threshold, TrialSettings
+from trialgap.core.arrays import Bools, Floats
+from trialgap.core.errors import ConfigError, DataError, listing, suggestion
+from trialgap.core.labels import as_label, counted, match_label
 from trialgap.ingest.roster import Roster
-from trialgap.ingest.schedule import Schedule, Slot
 from trialgap.ingest.table import Cells, Table, concatenate
-from trialgap.labels import as_label, counted, match_label
+from trialgap.ingest.visit_rows import Schedule, Slot
 
 _PLAIN_PAIRS = [{"0", "1"}, {"yes", "no"}, {"y", "n"}, {"true", "false"}]
 _TIE = 1e-12

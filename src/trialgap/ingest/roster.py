@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from trialgap.arrays import Bools, Floats, Ints
-from trialgap.config.trial import Filter, SubjectTable, TrialSettings
-from trialgap.errors import ConfigError, DataError, listing, suggestion
+from trialgap.config.trial_settings import Filter, SubjectTable, TrialSettings
+from trialgap.core.arrays import Bools, Floats, Ints
+from trialgap.core.errors import ConfigError, DataError, listing, suggestion
+from trialgap.core.labels import counted, loosely
+from trialgap.core.limits import MAX_ARMS, MAX_SUBJECTS
 from trialgap.ingest.readers import read_table
 from trialgap.ingest.table import BLANK, Cells, Table, recode, stack
-from trialgap.labels import counted, loosely
-from trialgap.limits import MAX_ARMS, MAX_SUBJECTS
 
 SUBJECT_NAMES = re.compile(
     r"u?subj(ect)?_?(id)?|pat(ient)?_?(id|no)?|participant_?(id)?|p?id", re.I

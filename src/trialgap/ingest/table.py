@@ -9,10 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from trialgap.arrays import Bools, Floats, Ints
-from trialgap.errors import ConfigError, DataError, suggestion
+from trialgap.core.arrays import Bools, Floats, Ints
+from trialgap.core.errors import ConfigError, DataError, suggestion
+from trialgap.core.labels import as_label, as_number, match_label, natural_key, tidy
 from trialgap.ingest.numerals import is_ambiguous
-from trialgap.labels import as_label, as_number, match_label, natural_key, tidy
 
 BLANK = -1
 ZERO_PADDED = re.compile(r"0[0-9]+")

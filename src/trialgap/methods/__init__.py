@@ -1,1 +1,1 @@
-"""One module per `method:`, named after it. See `context.Method` for what a module holds."""
+"""One folder per family of methods, and beside them what the families build on."""

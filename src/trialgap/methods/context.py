@@ -7,12 +7,13 @@ from typing import Any, Generic, Protocol, TypeVar, cast
 
 import numpy as np
 
-from trialgap.arrays import Floats
-from trialgap.config.analyses.base import AnalysisSettings
-from trialgap.estimation.record import ArmEstimates
-from trialgap.outputs import Output, Target
-from trialgap.randomness import stream
-from trialgap.trial import Trial
+from trialgap.config.analyses.common_settings import AnalysisSettings
+from trialgap.core.arrays import Floats
+from trialgap.core.errors import ConfigError
+from trialgap.core.outputs import Output, Target
+from trialgap.core.randomness import stream
+from trialgap.core.record import ArmEstimates
+from trialgap.core.trial import Trial
 
 S_co = TypeVar("S_co", bound=AnalysisSettings, covariant=True)
 
@@ -73,5 +74,9 @@ class Method(Protocol):
         """What was done, as a paragraph for a study report."""
 
 
-def load_method(name: str) -> Method:
-    return cast(Method, importlib.import_module(f"trialgap.methods.{name}"))
+def load_method(context: Context[AnalysisSettings]) -> Method:
+    """The module that runs the analysis's method on its kind of outcome."""
+    settings, kind = context.settings, context.trial.kind
+    if mismatch := settings.outcome_mismatch(kind):
+        raise ConfigError(mismatch)
+    return cast(Method, importlib.import_module(f"trialgap.methods.{settings.modules[kind]}"))

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import fdtri
 
-from trialgap.arrays import Bools, Floats, Ints
+from trialgap.core.arrays import Bools, Floats, Ints
 from trialgap.models.least_squares import (
     REDUNDANT_VARIANCE,
     LeastSquaresFit,

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from trialgap.arrays import Bools, Floats, Ints
+from trialgap.core.arrays import Bools, Floats, Ints
 
 REDUNDANT_VARIANCE = 1e-10
 """A standardised column is redundant when earlier ones leave less of its variance than this."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trialgap.arrays import Bools, Floats
+from trialgap.core.arrays import Bools, Floats
 from trialgap.models.least_squares import ScaledDesign
 
 _MAX_ITERATIONS = 100

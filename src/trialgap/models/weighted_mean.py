@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from trialgap.arrays import Bools, Floats, Ints
-from trialgap.models.empirical_likelihood import Constraints, LikelihoodWeights, solve_weights
+from trialgap.core.arrays import Bools, Floats, Ints
 from trialgap.models.least_squares import ScaledDesign, shares, solve_kept
+from trialgap.models.likelihood_weights import Constraints, LikelihoodWeights, solve_weights
 from trialgap.models.working_models import WorkingFit, WorkingModel
 
 

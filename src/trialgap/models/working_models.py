@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from trialgap.arrays import Bools, Floats, Ints
+from trialgap.core.arrays import Bools, Floats, Ints
 from trialgap.models.least_squares import ScaledDesign, fit_least_squares, regression_influence
 from trialgap.models.logistic import fit_logistic
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from trialgap.config.analyses.base import AnalysisSettings
+from trialgap.config.analyses.common_settings import AnalysisSettings
 from trialgap.pipeline.fingerprint import fingerprint, method_modules
 from trialgap.pipeline.job import Job, reading
 from trialgap.pipeline.shards import shard_jobs

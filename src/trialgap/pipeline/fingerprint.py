@@ -9,8 +9,8 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-from trialgap.bundled import PACKAGE, bundled_path
-from trialgap.config.analyses.base import AnalysisSettings
+from trialgap.config.analyses.common_settings import AnalysisSettings
+from trialgap.core.bundled import PACKAGE, bundled_path
 
 _DISTRIBUTIONS = {"yaml": "pyyaml"}
 # The linter allows only absolute imports, one to a statement, at the start of a line.
@@ -38,8 +38,9 @@ def script_of(rule: str) -> Path:
     return bundled_path("workflow") / "scripts" / f"{rule}.py"
 
 
-def method_modules(analysis: AnalysisSettings) -> tuple[str, str]:
-    return f"trialgap.methods.{analysis.method}", type(analysis).__module__
+def method_modules(analysis: AnalysisSettings) -> tuple[str, ...]:
+    methods = (f"trialgap.methods.{module}" for module in analysis.modules.values())
+    return *methods, type(analysis).__module__
 
 
 def imported_by(script: Path, modules: Iterable[str] = ()) -> tuple[set[Path], set[str]]:

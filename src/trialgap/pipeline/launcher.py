@@ -11,8 +11,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import quote
 
-from trialgap.bundled import bundled_path
-from trialgap.errors import TrialgapError
+from trialgap.core.bundled import bundled_path
+from trialgap.core.errors import TrialgapError
 from trialgap.pipeline.layout import LOGS, REPORT_JOB
 from trialgap.pipeline.publishing import withdraw
 from trialgap.pipeline.schedule import Schedule, load_schedule

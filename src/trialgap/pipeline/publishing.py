@@ -4,7 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
-from trialgap.files import replacing, sha256_of
+from trialgap.core.files import replacing, sha256_of
 from trialgap.pipeline.layout import OUTDATED, REPORT, REPORT_JOB, REPORTS
 
 _PUBLISHED = "published.json"

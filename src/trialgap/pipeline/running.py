@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from trialgap.errors import TrialgapError
+from trialgap.core.errors import TrialgapError
 from trialgap.pipeline.job import Job, holds_output, write_record
 from trialgap.pipeline.layout import SCRATCH, log_of
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from trialgap.config.plan import Plan, load_plan
-from trialgap.errors import DataError
-from trialgap.files import sha256_of
-from trialgap.limits import MAX_FILE_BYTES
+from trialgap.core.errors import DataError
+from trialgap.core.files import sha256_of
+from trialgap.core.limits import MAX_FILE_BYTES
 from trialgap.pipeline.calibration_jobs import calibration_jobs
 from trialgap.pipeline.fingerprint import fingerprint, method_modules, modules_in
 from trialgap.pipeline.job import Job, reading
 from trialgap.pipeline.layout import REPORT_JOB, RESULTS
 from trialgap.pipeline.simulation_jobs import simulation_jobs
-from trialgap.slugs import slug
+from trialgap.pipeline.slugs import slug
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from trialgap.config.plan import Plan
-from trialgap.config.study import Template
-from trialgap.errors import ConfigError, suggestion
+from trialgap.config.study_settings import Template
+from trialgap.core.errors import ConfigError, suggestion
 from trialgap.pipeline.fingerprint import fingerprint, method_modules
 from trialgap.pipeline.job import Job, reading
 from trialgap.pipeline.layout import RESULTS
 from trialgap.pipeline.shards import shard_jobs
-from trialgap.slugs import slug
+from trialgap.pipeline.slugs import slug
 
 _MAX_SPEC_BYTES = 128 * 1024 - 1
 """A spec is one argument of a command, and Linux allows no longer one."""

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from trialgap.config.analyses import parse_analysis
-from trialgap.config.analyses.base import AnalysisSettings
+from trialgap.config.analyses.common_settings import AnalysisSettings
+from trialgap.core.outputs import Output
 from trialgap.methods.context import Context
-from trialgap.outputs import Output
 from trialgap.pipeline.job import Job
 from trialgap.pipeline.stored_output import read_output
 from trialgap.pipeline.stored_trial import read_trial

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from trialgap.outputs import rows_of
-from trialgap.parquet import read_table, write_table
+from trialgap.core.outputs import rows_of
+from trialgap.core.tidy_parquet import read_table, write_table
 from trialgap.simulation.findings import FIELDS, Failure, Findings, Series, combined
 
 

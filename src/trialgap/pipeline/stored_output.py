@@ -8,9 +8,9 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from trialgap.estimation.record import ArmEstimates
-from trialgap.outputs import Note, Output, Target, rows_of, table_from_rows
-from trialgap.parquet import is_cube, read_cube, read_table, write_cube, write_table
+from trialgap.core.outputs import Note, Output, Target, rows_of, table_from_rows
+from trialgap.core.record import ArmEstimates
+from trialgap.core.tidy_parquet import is_cube, read_cube, read_table, write_cube, write_table
 
 T = TypeVar("T")
 

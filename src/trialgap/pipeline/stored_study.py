@@ -3,12 +3,12 @@
 from dataclasses import replace
 from pathlib import Path
 
-from trialgap.outputs import rows_of
-from trialgap.parquet import read_table
+from trialgap.core.outputs import rows_of
+from trialgap.core.tidy_parquet import read_table
 from trialgap.pipeline.job import Job, read_job
 from trialgap.pipeline.stored_context import context_of
 from trialgap.pipeline.stored_output import read_output
-from trialgap.reporting.contents import ReportContents, TrialContents
+from trialgap.reporting.report_contents import ReportContents, TrialContents
 
 
 def contents_of(report: Job, root: Path = Path()) -> ReportContents:

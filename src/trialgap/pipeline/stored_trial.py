@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from trialgap.outputs import Cube
-from trialgap.parquet import read_cube, read_table, write_cube, write_table
-from trialgap.trial import Column, Events, Trial
+from trialgap.core.outputs import Cube
+from trialgap.core.tidy_parquet import read_cube, read_table, write_cube, write_table
+from trialgap.core.trial import Column, Events, Trial
 
 _ARRAYS = {"subjects", "arm", "outcome", "columns", "events"}
 

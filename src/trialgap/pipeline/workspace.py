@@ -5,7 +5,7 @@ from pathlib import Path
 
 from filelock import BaseFileLock, FileLock, Timeout
 
-from trialgap.errors import TrialgapError
+from trialgap.core.errors import TrialgapError
 from trialgap.pipeline.job import Job, holds_output
 from trialgap.pipeline.layout import JOB_RECORD, LOCK, LOGS, RESULTS, SCRATCH, log_of
 from trialgap.pipeline.publishing import is_intact, withdraw

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from matplotlib.figure import Figure
 
-from trialgap.config.analyses.base import AnalysisSettings
+from trialgap.config.analyses.common_settings import AnalysisSettings
 from trialgap.methods.context import Context
 
 AnalysisView = Context[AnalysisSettings]

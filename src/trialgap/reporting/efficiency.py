@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from trialgap.config.analyses.complete_case import CompleteCaseSettings
-from trialgap.outputs import Row, rows_of
+from trialgap.config.analyses.observed_settings import CompleteCaseSettings
+from trialgap.core.outputs import Row, rows_of
+from trialgap.core.wording import contrast_name, decimals_for, interval, number, p_value, visit_name
 from trialgap.reporting.blocks import AnalysisView, Block, Grid, Paragraph
-from trialgap.wording import contrast_name, decimals_for, interval, number, p_value, visit_name
 
 _HEADER = ("Analysis", "Method", "Estimate", "SE", "95% interval", "p", "Relative efficiency")
 _EXPLANATION = (

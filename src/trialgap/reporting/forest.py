@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from trialgap.analysis.questions import direction
-from trialgap.outputs import Row, Target
+from trialgap.core.outputs import Row, Target
+from trialgap.core.wording import assumption_name, decimals_for, interval, number
 from trialgap.reporting.blocks import AnalysisView, Plot
 from trialgap.reporting.headline import headline_rows, measure
 from trialgap.reporting.style import COLOURS, GREY, contrast_title, new_figure, shortened
-from trialgap.wording import assumption_name, decimals_for, interval, number
 
 _ROW_INCHES = 0.24
 

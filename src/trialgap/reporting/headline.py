@@ -4,11 +4,18 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from trialgap.analysis.results import result_rows
-from trialgap.outputs import Row
+from trialgap.analysis.result_rows import result_rows
+from trialgap.core.outputs import Row
+from trialgap.core.trial import Trial
+from trialgap.core.wording import (
+    arm_name,
+    assumption_name,
+    estimand_name,
+    joined,
+    percent,
+    visit_name,
+)
 from trialgap.reporting.blocks import AnalysisView
-from trialgap.trial import Trial
-from trialgap.wording import arm_name, assumption_name, estimand_name, joined, percent, visit_name
 
 _MOST_NAMED = 6
 

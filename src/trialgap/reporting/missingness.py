@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from trialgap.arrays import Bools
+from trialgap.core.arrays import Bools
+from trialgap.core.trial import Trial
+from trialgap.core.wording import arm_name, joined, percent
 from trialgap.reporting.blocks import Block, Grid, Paragraph
-from trialgap.trial import Trial
-from trialgap.wording import arm_name, joined, percent
 
 _MOST_PATTERNS = 12
 

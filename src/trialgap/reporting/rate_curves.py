@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
-from trialgap.labels import as_number
-from trialgap.outputs import Row
+from trialgap.core.labels import as_number
+from trialgap.core.outputs import Row
+from trialgap.core.wording import hypothesis_name
 from trialgap.reporting.blocks import Plot
 from trialgap.reporting.style import new_figure, series_style, shortened
-from trialgap.wording import hypothesis_name
 
 _LINE_LABELS = (
     "analysis",

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from trialgap.analysis.results import result_rows
-from trialgap.reporting.contents import ReportContents
+from trialgap.analysis.result_rows import result_rows
 from trialgap.reporting.page import write_page
+from trialgap.reporting.report_contents import ReportContents
 from trialgap.reporting.result_grids import estimates_grid, tests_grid
 from trialgap.reporting.rtf import write_rtf
 from trialgap.reporting.sections import outline

@@ -3,9 +3,8 @@
 import math
 from collections.abc import Callable, Sequence
 
-from trialgap.outputs import Row
-from trialgap.reporting.blocks import Grid
-from trialgap.wording import (
+from trialgap.core.outputs import Row
+from trialgap.core.wording import (
     arm_name,
     assumption_name,
     contrast_name,
@@ -19,6 +18,7 @@ from trialgap.wording import (
     percent,
     visit_name,
 )
+from trialgap.reporting.blocks import Grid
 
 _KEYS: dict[str, Callable[[str], str]] = {
     "analysis": str,

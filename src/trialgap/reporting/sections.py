@@ -6,19 +6,19 @@ from dataclasses import dataclass, field
 from importlib import metadata
 
 from trialgap.analysis.intervals import describe_intervals
-from trialgap.analysis.results import result_rows
+from trialgap.analysis.result_rows import result_rows
+from trialgap.core.wording import hypothesis_name, joined
 from trialgap.methods.context import load_method
 from trialgap.reporting.blocks import AnalysisView, Block, Grid, Heading, Paragraph
-from trialgap.reporting.contents import ReportContents, TrialContents
 from trialgap.reporting.efficiency import efficiency_blocks
 from trialgap.reporting.forest import forest_plots
 from trialgap.reporting.headline import Verdict, verdicts
 from trialgap.reporting.missingness import missingness_blocks
 from trialgap.reporting.panels import panel_blocks
+from trialgap.reporting.report_contents import ReportContents, TrialContents
 from trialgap.reporting.result_grids import estimates_grid, tests_grid
 from trialgap.reporting.simulations import simulation_blocks
 from trialgap.reporting.trajectories import trajectory_blocks
-from trialgap.wording import hypothesis_name, joined
 
 _LIBRARIES = ("trialgap", "numpy", "scipy")
 
@@ -72,7 +72,7 @@ def _analysis(view: AnalysisView) -> Iterator[Block]:
     yield from (Paragraph(note.text) for note in notes if not note.warning)
     yield from panel_blocks(view)
     yield Heading("Methods")
-    described = load_method(view.settings.method).describe(view)
+    described = load_method(view).describe(view)
     yield Paragraph(" ".join(filter(None, [described, describe_intervals(view), _tests(view)])))
 
 

@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from trialgap.labels import counted
-from trialgap.outputs import Row
+from trialgap.core.labels import counted
+from trialgap.core.outputs import Row
+from trialgap.core.wording import decimals_for, number
 from trialgap.reporting.blocks import Block, Grid, Paragraph
 from trialgap.reporting.rate_curves import rate_curves
-from trialgap.wording import decimals_for, number
 
 _LABELS = ("scenario", "analysis", "assumption", "estimand", "visit", "arm", "versus")
 _TEST_LABELS = (*_LABELS, "test", "procedure", "detail")

@@ -13,7 +13,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from trialgap.wording import arm_name
+from trialgap.core.wording import arm_name
 
 WIDTH = 7.2
 GREY = "#595959"

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from trialgap.labels import as_number
-from trialgap.outputs import Row, table_from_rows
-from trialgap.parquet import write_table_with_nulls
+from trialgap.core.labels import as_number
+from trialgap.core.outputs import Row, table_from_rows
+from trialgap.core.tidy_parquet import write_table_with_nulls
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 

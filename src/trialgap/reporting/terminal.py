@@ -3,12 +3,12 @@
 import textwrap
 from collections.abc import Iterator
 
-from trialgap.outputs import Row
-from trialgap.reporting.contents import ReportContents, TrialContents
+from trialgap.core.outputs import Row
+from trialgap.core.wording import decimals_for, interval, number, p_value, percent, sentence_case
 from trialgap.reporting.headline import headline_rows, measure, verdicts
+from trialgap.reporting.report_contents import ReportContents, TrialContents
 from trialgap.reporting.simulations import simulation_size
 from trialgap.reporting.style import contrast_title
-from trialgap.wording import decimals_for, interval, number, p_value, percent, sentence_case
 
 
 def key_results(contents: ReportContents) -> list[str]:

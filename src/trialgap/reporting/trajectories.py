@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from trialgap.arrays import Floats
+from trialgap.core.arrays import Floats
+from trialgap.core.trial import Trial
 from trialgap.reporting.blocks import Block, Plot
 from trialgap.reporting.style import arm_legend, label_visits, new_figure, series_style, shortened
-from trialgap.trial import Trial
 
 
 def trajectory_blocks(trial: Trial) -> Iterator[Block]:

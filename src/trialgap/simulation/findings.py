@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trialgap.arrays import Floats
-from trialgap.errors import ConfigError
-from trialgap.outputs import Output, rows_of
+from trialgap.core.arrays import Floats
+from trialgap.core.errors import ConfigError
+from trialgap.core.outputs import Output, rows_of
 
 FIELDS = ("replicate", "estimate", "se", "lower", "upper", "statistic", "critical_value", "reject")
 """An estimate has NaN in the last three, and a test in the four before them."""

@@ -6,7 +6,6 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from trialgap.arrays import Bools, Floats, Ints
 from trialgap.config.simulated_trial import (
     OUTCOME,
     PREVIOUS,
@@ -15,8 +14,9 @@ from trialgap.config.simulated_trial import (
     Variable,
     factors_of,
 )
-from trialgap.errors import ConfigError, listing
-from trialgap.trial import Column, Trial
+from trialgap.core.arrays import Bools, Floats, Ints
+from trialgap.core.errors import ConfigError, listing
+from trialgap.core.trial import Column, Trial
 
 _FUNCTIONS: dict[str | None, Callable[[Floats], Floats]] = {
     None: lambda values: values,

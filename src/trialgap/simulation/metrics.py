@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trialgap.arrays import Bools, Floats
+from trialgap.core.arrays import Bools, Floats
 
 
 class Metric(NamedTuple):

@@ -9,14 +9,14 @@ import numpy as np
 
 from trialgap.analysis.steps import run_step
 from trialgap.analysis.testing import run_tests
-from trialgap.config.analyses.base import AnalysisSettings
+from trialgap.config.analyses.common_settings import AnalysisSettings
 from trialgap.config.base import Stage
-from trialgap.errors import TrialgapError
+from trialgap.core.errors import TrialgapError
+from trialgap.core.outputs import Output
+from trialgap.core.randomness import stream
+from trialgap.core.trial import Trial
 from trialgap.methods.context import Context
-from trialgap.outputs import Output
-from trialgap.randomness import stream
 from trialgap.simulation.findings import Failure, Findings, Series, readings
-from trialgap.trial import Trial
 
 
 @dataclass(frozen=True)

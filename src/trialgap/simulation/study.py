@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 
-from trialgap.config.study import Scenario, Truth
-from trialgap.errors import ConfigError
-from trialgap.outputs import Row
+from trialgap.config.study_settings import Scenario, Truth
+from trialgap.core.errors import ConfigError
+from trialgap.core.outputs import Row
 from trialgap.simulation.findings import Findings, Series, combined
 from trialgap.simulation.generator import draw_trial
+from trialgap.simulation.metric_rows import summarise
 from trialgap.simulation.replicates import Experiment
-from trialgap.simulation.summary import summarise
 
 Scenarios = Mapping[str, Scenario]
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
-from trialgap.errors import FitError
+from trialgap.core.errors import FitError
 from trialgap.models.mmrm import STRUCTURES, MmrmData, fit_mmrm
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from trialgap.errors import FitError
+from trialgap.core.errors import FitError
 from trialgap.models.mmrm import STRUCTURES, fit_mmrm, linalg, refit_mmrm
 
 MODELS = [(name, 0.1, "covariance") for name in STRUCTURES]

@@ -13,8 +13,8 @@ from tests.simulation.calibration.trials import calibrated, longitudinal, metric
 from tests.support import finished, make_trial, run_command
 from trialgap.config.analyses import settings_classes
 from trialgap.pipeline.schedule import load_schedule
-from trialgap.reporting.panels import calibration as panel
-from trialgap.simulation.calibration.run import calibrate
+from trialgap.reporting.panels import calibration_results as panel
+from trialgap.simulation.calibration.experiments import calibrate
 
 CONTRACT = ["analysis", "assumption", "estimand", "arm", "versus", "metric", "value", "mc_se"]
 METRICS = ["bias", "coverage", "variance_ratio", "type_1_error", "power"]

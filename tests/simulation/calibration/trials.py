@@ -7,9 +7,9 @@ import pandas as pd
 from scipy.special import expit
 
 from tests.support import finished, make_trial
-from trialgap.simulation.calibration.hypotheses import plan_hypotheses
-from trialgap.simulation.calibration.run import calibrate
-from trialgap.trial import Events, event_columns
+from trialgap.core.trial import Events, event_columns
+from trialgap.simulation.calibration.experiments import calibrate
+from trialgap.simulation.calibration.true_effects import plan_hypotheses
 
 
 def longitudinal(size=60, arms=2, *, dropout=-1.5, slope=0.6, gaps=0.0, binary=False, **fields):

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from functools import cache
 from typing import Literal, get_args, get_origin
 
-from trialgap.config.analyses.base import AnalysisSettings
-from trialgap.errors import suggestion
+from trialgap.config.analyses.common_settings import AnalysisSettings
+from trialgap.core.errors import suggestion
 
 
 @cache

@@ -7,12 +7,12 @@ from contextlib import suppress
 from difflib import get_close_matches
 from pathlib import Path
 
-from trialgap.config.trial import Source
-from trialgap.errors import ConfigError, DataError
+from trialgap.config.trial_settings import Source
+from trialgap.core.errors import ConfigError, DataError
+from trialgap.core.limits import MAX_FILE_BYTES
 from trialgap.ingest.readers.delimited import read_delimited
 from trialgap.ingest.readers.raw import RawTable, interpret
 from trialgap.ingest.table import Table
-from trialgap.limits import MAX_FILE_BYTES
 
 _SIGNATURES = {
     b"PAR1": "parquet",
@@ -63,7 +63,7 @@ def _read(path: Path, source: str, settings: Source, wanted: Collection[str]) ->
         case "gzip":
             return read_delimited(_unpack(path, source), source, settings, wanted)
         case "parquet":
-            from trialgap.ingest.readers.parquet import read_parquet
+            from trialgap.ingest.readers.parquet_file import read_parquet
 
             return read_parquet(path, source)
         case "workbook":

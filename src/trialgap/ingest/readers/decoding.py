@@ -3,8 +3,8 @@
 import codecs
 from collections.abc import Collection
 
-from trialgap.errors import DataError
-from trialgap.labels import tidy
+from trialgap.core.errors import DataError
+from trialgap.core.labels import tidy
 
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
 _MARKS = {

@@ -7,8 +7,8 @@ from itertools import islice
 
 import numpy as np
 
-from trialgap.config.trial import Source
-from trialgap.errors import DataError
+from trialgap.config.trial_settings import Source
+from trialgap.core.errors import DataError
 from trialgap.ingest.readers.decoding import decode
 from trialgap.ingest.readers.header import ROWS_SEARCHED, find_header
 from trialgap.ingest.readers.raw import Encoder, RawTable

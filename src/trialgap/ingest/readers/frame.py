@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from trialgap.errors import DataError
+from trialgap.core.errors import DataError
 from trialgap.ingest.readers.raw import Encoder, RawColumn, RawTable, as_typed, plain
 
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Collection, Sequence
 
+from trialgap.core.labels import as_number, tidy
 from trialgap.ingest.readers.raw import heading
-from trialgap.labels import as_number, tidy
 
 ROWS_SEARCHED = 200
 

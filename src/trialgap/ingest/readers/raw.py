@@ -12,12 +12,12 @@ from itertools import count
 
 import numpy as np
 
-from trialgap.arrays import Floats, Ints
-from trialgap.config.trial import Source
-from trialgap.errors import DataError
+from trialgap.config.trial_settings import Source
+from trialgap.core.arrays import Floats, Ints
+from trialgap.core.errors import DataError
+from trialgap.core.labels import as_label, as_number, tidy
 from trialgap.ingest.numerals import evident_mark, parse_numbers
 from trialgap.ingest.table import BLANK, Cells, Table, recode
-from trialgap.labels import as_label, as_number, tidy
 
 # The last alternative is SAS's and Stata's dot, with their special codes .A to .Z.
 _MISSING = re.compile(r"|na|n/a|#n/a|<na>|nan|null|\.[a-z_]?")

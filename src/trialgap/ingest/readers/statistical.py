@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pyreadstat
 
-from trialgap.config.trial import Source
-from trialgap.errors import DataError
+from trialgap.config.trial_settings import Source
+from trialgap.core.errors import DataError
 from trialgap.ingest.readers.raw import Encoder, RawTable, as_typed
 
 _FALLBACK_ENCODING = "cp1252"

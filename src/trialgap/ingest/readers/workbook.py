@@ -9,12 +9,12 @@ from zipfile import BadZipFile
 import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook
 
-from trialgap.config.trial import Source
-from trialgap.errors import ConfigError, DataError, listing
+from trialgap.config.trial_settings import Source
+from trialgap.core.errors import ConfigError, DataError, listing
+from trialgap.core.labels import find_label
 from trialgap.ingest.readers.header import ROWS_SEARCHED, find_header
 from trialgap.ingest.readers.raw import Encoder, RawTable, plain
 from trialgap.ingest.readers.xlsx_faults import faulty_cells
-from trialgap.labels import find_label
 
 
 def read_workbook(path: Path, source: str, settings: Source, wanted: Collection[str]) -> RawTable:

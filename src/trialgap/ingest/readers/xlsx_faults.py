@@ -10,8 +10,8 @@ from pathlib import Path
 from xml.etree import ElementTree
 from zipfile import ZipFile, is_zipfile
 
-from trialgap.errors import DataError
-from trialgap.limits import MAX_FILE_BYTES
+from trialgap.core.errors import DataError
+from trialgap.core.limits import MAX_FILE_BYTES
 
 _BOOK, _LINKS = "xl/workbook.xml", "xl/_rels/workbook.xml.rels"
 _CELL = re.compile(rb"<(?:\w+:)?c ([^>]*[^/>])>(.*?)</(?:\w+:)?c>", re.DOTALL)

@@ -6,11 +6,11 @@ difference: the next point is the mix of recent Newton targets whose scores most
 
 import numpy as np
 
-from trialgap.arrays import Bools, Floats
-from trialgap.models.mmrm.fit import MmrmFit
+from trialgap.core.arrays import Bools, Floats
 from trialgap.models.mmrm.likelihood import evaluate
 from trialgap.models.mmrm.linalg import diagonal, flatten
 from trialgap.models.mmrm.newton import CONVERGED, SLACK
+from trialgap.models.mmrm.plain_fit import MmrmFit
 from trialgap.models.mmrm.reduction import Moments
 from trialgap.models.mmrm.sequential import Solutions
 

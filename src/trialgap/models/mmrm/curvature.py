@@ -12,7 +12,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from trialgap.arrays import Floats
+from trialgap.core.arrays import Floats
 from trialgap.models.mmrm.likelihood import Model, Point, design_product, outcome_product
 from trialgap.models.mmrm.linalg import blocks, flatten
 from trialgap.models.mmrm.reduction import Moments

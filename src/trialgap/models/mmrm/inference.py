@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trialgap.arrays import Floats
+from trialgap.core.arrays import Floats
 from trialgap.models.mmrm.curvature import information_slopes
-from trialgap.models.mmrm.fit import MmrmFit
 from trialgap.models.mmrm.likelihood import design_product
 from trialgap.models.mmrm.linalg import flatten
+from trialgap.models.mmrm.plain_fit import MmrmFit
 
 
 @dataclass(frozen=True)

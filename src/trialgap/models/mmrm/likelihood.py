@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trialgap.arrays import Floats
+from trialgap.core.arrays import Floats
 from trialgap.models.mmrm.linalg import cholesky, diagonal, flatten
 from trialgap.models.mmrm.reduction import Moments, Reduced
 from trialgap.models.mmrm.structures import Structure

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from trialgap.arrays import Bools, Floats
+from trialgap.core.arrays import Bools, Floats
 
 SINGULAR = 1e-10
 """A variable that keeps less than this share of its variance, given others, is redundant."""

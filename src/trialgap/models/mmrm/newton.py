@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trialgap.arrays import Floats
-from trialgap.errors import FitError
+from trialgap.core.arrays import Floats
+from trialgap.core.errors import FitError
 from trialgap.models.mmrm.curvature import complete_information, hessian
 from trialgap.models.mmrm.likelihood import Model, Point, evaluate
 from trialgap.models.mmrm.linalg import diagonal

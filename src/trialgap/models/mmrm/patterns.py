@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from trialgap.arrays import Bools, Floats, Ints
+from trialgap.core.arrays import Bools, Floats, Ints
 from trialgap.models.mmrm.linalg import SINGULAR
 
 # Variances are in units of the pooled residual variance; below this they are rounding error.

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trialgap.arrays import Bools, Floats, Ints
-from trialgap.errors import FitError
-from trialgap.models.mmrm.data import MmrmData
+from trialgap.core.arrays import Bools, Floats, Ints
+from trialgap.core.errors import FitError
 from trialgap.models.mmrm.linalg import blocks, flatten
+from trialgap.models.mmrm.mmrm_data import MmrmData
 from trialgap.models.mmrm.patterns import Cells
 
 COLLINEAR = 1e-9

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trialgap.arrays import Bools, Floats
+from trialgap.core.arrays import Bools, Floats
 from trialgap.models.mmrm.likelihood import Model
 from trialgap.models.mmrm.linalg import cholesky, flatten
 from trialgap.models.mmrm.patterns import LEAST_VARIANCE

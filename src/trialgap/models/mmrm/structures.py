@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from trialgap.arrays import Floats, Ints
+from trialgap.core.arrays import Floats, Ints
 from trialgap.models.mmrm.linalg import cholesky, diagonal, flatten
 
 Numbers = NDArray[Any]

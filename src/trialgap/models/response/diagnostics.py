@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from trialgap.arrays import Floats
-from trialgap.models.response.data import ArmData, solve_each
+from trialgap.core.arrays import Floats
+from trialgap.models.response.arm_data import ArmData, solve_each
 from trialgap.models.response.equations import instrument_moments
 
 

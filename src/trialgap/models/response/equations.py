@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from trialgap.arrays import Floats, Ints
-from trialgap.models.response.data import ArmData, solve_each, weighted_products
+from trialgap.core.arrays import Floats, Ints
+from trialgap.models.response.arm_data import ArmData, solve_each, weighted_products
 from trialgap.models.response.kernel import Donors
 
 Equations = Callable[[Floats, Ints], tuple[Floats, Floats]]

@@ -11,8 +11,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from trialgap.arrays import Bools, Floats, Ints
-from trialgap.models.response.data import ArmData, solve_each, weighted_products
+from trialgap.core.arrays import Bools, Floats, Ints
+from trialgap.models.response.arm_data import ArmData, solve_each, weighted_products
 
 MAX_SMOOTHED_COLUMNS = 3
 """With more continuous columns than this, the default is to smooth on one index."""

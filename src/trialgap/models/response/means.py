@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from trialgap.arrays import Floats
-from trialgap.models.response.data import ArmData, solve_each
-from trialgap.models.response.fit import ResponseModel
+from trialgap.core.arrays import Floats
+from trialgap.models.response.arm_data import ArmData, solve_each
 from trialgap.models.response.kernel import Donors, Kernel
+from trialgap.models.response.response_fit import ResponseModel
 
 
 def weighted_mean(

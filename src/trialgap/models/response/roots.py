@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from trialgap.arrays import Floats, Ints
-from trialgap.models.response.data import GAMMA_LIMIT, ArmData, solve_each
+from trialgap.core.arrays import Floats, Ints
+from trialgap.models.response.arm_data import GAMMA_LIMIT, ArmData, solve_each
 from trialgap.models.response.equations import Equations
 
 _TOLERANCE = 1e-11

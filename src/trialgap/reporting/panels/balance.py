@@ -2,10 +2,10 @@
 
 from matplotlib.axes import Axes
 
-from trialgap.outputs import Row, grouped, rows_of
+from trialgap.core.outputs import Row, grouped, rows_of
+from trialgap.core.wording import decimals_for, number, visit_name
 from trialgap.reporting.blocks import AnalysisView, Block, Grid, Heading, Plot
 from trialgap.reporting.style import COLOURS, GREY, arm_title, new_figure, shortened
-from trialgap.wording import decimals_for, number, visit_name
 
 ORDER = 40
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from trialgap import wording
-from trialgap.arrays import Floats
-from trialgap.outputs import rows_of
+from trialgap.core import wording
+from trialgap.core.arrays import Floats
+from trialgap.core.outputs import rows_of
 from trialgap.reporting.blocks import AnalysisView, Block, Grid, Heading, Paragraph
 
 ORDER = 75

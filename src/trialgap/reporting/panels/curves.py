@@ -3,7 +3,8 @@
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from trialgap.outputs import Row, grouped, rows_of
+from trialgap.core.outputs import Row, grouped, rows_of
+from trialgap.core.wording import arm_name, assumption_name, sentence_case, visit_name
 from trialgap.reporting.blocks import AnalysisView, Block, Heading, Plot
 from trialgap.reporting.style import (
     GREY,
@@ -13,7 +14,6 @@ from trialgap.reporting.style import (
     series_style,
     shortened,
 )
-from trialgap.wording import arm_name, assumption_name, sentence_case, visit_name
 
 ORDER = 15
 

@@ -3,11 +3,11 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from trialgap.arrays import Floats
-from trialgap.outputs import rows_of
+from trialgap.core.arrays import Floats
+from trialgap.core.outputs import rows_of
+from trialgap.core.wording import arm_name, decimals_for, number, visit_name
 from trialgap.reporting.blocks import AnalysisView, Block, Grid, Heading, Plot
 from trialgap.reporting.style import GREY, arm_legend, arm_title, new_figure, series_style
-from trialgap.wording import arm_name, decimals_for, number, visit_name
 
 ORDER = 43
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from trialgap.arrays import Floats
-from trialgap.outputs import Table, rows_of
+from trialgap.core.arrays import Floats
+from trialgap.core.outputs import Table, rows_of
+from trialgap.core.wording import number, visit_name
 from trialgap.reporting.blocks import AnalysisView, Block, Grid, Heading, Plot
 from trialgap.reporting.style import COLOURS, GREY, arm_title, new_figure
-from trialgap.wording import number, visit_name
 
 ORDER = 41
 

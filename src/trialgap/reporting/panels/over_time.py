@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from trialgap import wording
-from trialgap.arrays import Floats
-from trialgap.outputs import rows_of
+from trialgap.core import wording
+from trialgap.core.arrays import Floats
+from trialgap.core.outputs import rows_of
+from trialgap.core.trial import Trial
 from trialgap.reporting.blocks import AnalysisView, Block, Grid, Heading, Plot
 from trialgap.reporting.style import (
     GREY,
@@ -18,7 +19,6 @@ from trialgap.reporting.style import (
     series_style,
     shortened,
 )
-from trialgap.trial import Trial
 
 ORDER = 20
 

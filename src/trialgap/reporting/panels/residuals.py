@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
-from trialgap.arrays import Floats, Ints
+from trialgap.core.arrays import Floats, Ints
+from trialgap.core.wording import visit_name
 from trialgap.reporting.blocks import AnalysisView, Block, Heading, Plot
 from trialgap.reporting.style import GREY, arm_legend, new_figure, series_style, shortened
-from trialgap.wording import visit_name
 
 ORDER = 80
 

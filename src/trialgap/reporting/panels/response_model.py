@@ -5,11 +5,11 @@ import math
 import numpy as np
 from scipy import special
 
-from trialgap.arrays import Floats
-from trialgap.outputs import Row, rows_of
+from trialgap.core.arrays import Floats
+from trialgap.core.outputs import Row, rows_of
+from trialgap.core.wording import decimals_for, interval, number, p_value, visit_name
 from trialgap.reporting.blocks import AnalysisView, Block, Grid, Heading, Plot
 from trialgap.reporting.style import COLOURS, GREY, arm_title, new_figure
-from trialgap.wording import decimals_for, interval, number, p_value, visit_name
 
 ORDER = 42
 

@@ -2,9 +2,9 @@
 
 import math
 
-from trialgap.outputs import rows_of
+from trialgap.core.outputs import rows_of
+from trialgap.core.wording import contrast_name, decimals_for, number
 from trialgap.reporting.blocks import AnalysisView, Block, Grid, Heading
-from trialgap.wording import contrast_name, decimals_for, number
 
 ORDER = 45
 

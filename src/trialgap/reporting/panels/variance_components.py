@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from trialgap.outputs import rows_of
+from trialgap.core.outputs import rows_of
+from trialgap.core.wording import number, percent, visit_name
 from trialgap.reporting.blocks import AnalysisView, Block, Grid, Heading, Plot
 from trialgap.reporting.style import COLOURS, contrast_title, new_figure, shortened
-from trialgap.wording import number, percent, visit_name
 
 ORDER = 30
 

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trialgap.arrays import Bools, Floats, Ints
-from trialgap.errors import FitError
+from trialgap.core.arrays import Bools, Floats, Ints
+from trialgap.core.errors import FitError
+from trialgap.core.trial import Events, Trial
 from trialgap.models.logistic import expit, fit_logistic, prior_weights
-from trialgap.trial import Events, Trial
 
 _RUNS = 3
 

@@ -4,8 +4,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from trialgap.arrays import Floats
-from trialgap.trial import Trial
+from trialgap.core.arrays import Floats
+from trialgap.core.trial import Trial
 
 
 class Change(NamedTuple):

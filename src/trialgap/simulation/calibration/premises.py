@@ -9,33 +9,33 @@ from typing import Any
 
 import numpy as np
 
-from trialgap.config.analyses.adjustment import EmpiricalLikelihoodSettings
-from trialgap.config.analyses.base import AnalysisSettings
-from trialgap.config.analyses.binary import TwoStageSettings
-from trialgap.config.analyses.estimands import DistributionEstimand
-from trialgap.config.analyses.imputation import name_of
-from trialgap.config.analyses.mmrm import MmrmSettings
-from trialgap.config.analyses.nonignorable import NonignorableSettings
-from trialgap.design import subject_design
+from trialgap.config.analyses.adjustment_settings import EmpiricalLikelihoodSettings
+from trialgap.config.analyses.binary_settings import TwoStageSettings
+from trialgap.config.analyses.common_settings import AnalysisSettings
+from trialgap.config.analyses.estimand_settings import DistributionEstimand
+from trialgap.config.analyses.imputation_settings import name_of
+from trialgap.config.analyses.mmrm_settings import MmrmSettings
+from trialgap.config.analyses.nonignorable_settings import NonignorableSettings
+from trialgap.core.design import subject_design
+from trialgap.core.terms import Term, main_effects
+from trialgap.methods.binary.binary_imputation import log_odds_shifts
+from trialgap.methods.binary.two_stage import planned_multipliers
 from trialgap.methods.context import Context
-from trialgap.methods.mmrm import fitted_outcome
-from trialgap.methods.shared.binary_imputation import log_odds_shifts
-from trialgap.methods.shared.ls_means import equal_margins, observed_margins
-from trialgap.methods.shared.mean_model import fit_model
-from trialgap.methods.shared.working_models import models_by_arm
-from trialgap.methods.two_stage import planned_multipliers
-from trialgap.simulation.calibration.chain import ChainLaw
-from trialgap.simulation.calibration.imputed import ImputedLaw
+from trialgap.methods.normal.ls_means import equal_margins, observed_margins
+from trialgap.methods.normal.mean_model import fit_model
+from trialgap.methods.normal.mmrm import fitted_outcome
+from trialgap.methods.weighting.arm_problems import models_by_arm
+from trialgap.simulation.calibration.chain_law import ChainLaw
+from trialgap.simulation.calibration.imputed_law import ImputedLaw
 from trialgap.simulation.calibration.law import Law
-from trialgap.simulation.calibration.longitudinal import MixedLaw, NormalModel
+from trialgap.simulation.calibration.normal_law import MixedLaw, NormalModel
 from trialgap.simulation.calibration.subjects import Donors
-from trialgap.simulation.calibration.visitwise import (
+from trialgap.simulation.calibration.visitwise_law import (
     VisitModel,
     VisitwiseLaw,
     fit_absence,
     fit_outcomes,
 )
-from trialgap.terms import Term, main_effects
 
 Step = Context[AnalysisSettings]
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from trialgap.arrays import Floats, Ints
-from trialgap.trial import Column, Events, Trial, event_columns
+from trialgap.core.arrays import Floats, Ints
+from trialgap.core.trial import Column, Events, Trial, event_columns
 
 BATCHES = 10
 _SUBJECTS_PER_SUBJECT = 1000

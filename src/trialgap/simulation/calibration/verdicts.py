@@ -5,8 +5,8 @@ from typing import Any
 
 from scipy.special import betaincinv
 
-from trialgap.outputs import Note
-from trialgap.wording import (
+from trialgap.core.outputs import Note
+from trialgap.core.wording import (
     arm_name,
     assumption_name,
     estimand_name,

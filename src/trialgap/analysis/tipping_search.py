@@ -1,0 +1,114 @@
+"""Tipping points: how far the missing outcomes must depart before a test's decision changes."""
+
+import math
+from collections.abc import Callable, Iterator
+from itertools import pairwise, product
+from typing import Any
+
+import numpy as np
+
+from trialgap.analysis.questions import Question, answer
+from trialgap.config.analyses.common_settings import AnalysisSettings, TippingSettings
+from trialgap.config.hypothesis_settings import TippingPoint
+from trialgap.core.errors import ConfigError
+from trialgap.core.outputs import Output, table_from_rows
+from trialgap.hypotheses.differences import Decision
+from trialgap.methods.context import Context, Stress, load_method
+
+
+def tipping_points(context: Context[AnalysisSettings], questions: list[Question]) -> Output:
+    """The tables `tipping_points` (one root per varied arm) and `tipping_map` (the grid)."""
+    settings = context.settings
+    if not isinstance(settings, TippingSettings) or settings.tipping_point is None:
+        return Output()
+    if not questions:
+        raise ConfigError("tipping_point: add a superiority, non-inferiority or equivalence test.")
+    method = load_method(context)
+    stresses = {
+        target: method.stress(context, target)
+        for target in dict.fromkeys(question.target for question in questions)
+    }
+    roots: list[dict[str, Any]] = []
+    cells: list[dict[str, Any]] = []
+    for number, question in enumerate(questions, start=1):
+        search = _Search(context, question, stresses[question.target], settings.tipping_point)
+        roots += [{"map": number, **row} for row in search.roots()]
+        cells += [{"map": number, **row} for row in search.cells()]
+    return Output(
+        tables={"tipping_points": table_from_rows(roots), "tipping_map": table_from_rows(cells)}
+    )
+
+
+class _Search:
+    def __init__(
+        self,
+        context: Context[AnalysisSettings],
+        question: Question,
+        stress: Stress,
+        settings: TippingPoint,
+    ) -> None:
+        self.context, self.question, self.stress = context, question, stress
+        ranges = {
+            context.trial.arm_index(arm, "tipping_point.vary"): ends
+            for arm, ends in settings.vary.items()
+        } or dict.fromkeys((question.arm, question.versus), stress.default_range)
+        for ends in ranges.values():
+            if min(ends) < stress.limits[0] or max(ends) > stress.limits[1]:
+                raise ConfigError(
+                    f"tipping_point.vary: the {stress.parameter} must lie between "
+                    f"{stress.limits[0]:g} and {stress.limits[1]:g}; got {list(ends)}."
+                )
+        self.axes = {
+            arm: np.linspace(min(ends), max(ends), settings.points) for arm, ends in ranges.items()
+        }
+
+    def decide(self, changed: dict[int, float]) -> tuple[float, Decision]:
+        values = self.stress.planned.copy()
+        values[list(changed)] = list(changed.values())
+        record = self.stress.estimates(values)
+        effect = record.estimate[self.question.arm] - record.estimate[self.question.versus]
+        return float(effect), answer(self.question, self.context, record)
+
+    def cells(self) -> Iterator[dict[str, Any]]:
+        for point in product(*self.axes.values()):
+            effect, decision = self.decide(dict(zip(self.axes, point, strict=True)))
+            yield {
+                "first": point[0],
+                "second": point[1] if len(point) > 1 else math.nan,
+                "estimate": effect,
+                **vars(decision),
+            }
+
+    def roots(self) -> Iterator[dict[str, Any]]:
+        """Along each axis, with the other arm as planned, the crossing nearest to the plan."""
+        trial = self.context.trial
+        as_planned = self.question.row(trial, self.decide({})[1])
+        for arm, axis in self.axes.items():
+
+            def excess(value: float, arm: int = arm) -> float:
+                decision = self.decide({arm: value})[1]
+                return decision.statistic - decision.critical_value
+
+            planned = float(self.stress.planned[arm])
+            grid = sorted({*axis.tolist(), planned})
+            found = _crossings(excess, grid)
+            yield {
+                **as_planned,
+                "parameter": self.stress.parameter,
+                "varied_arm": trial.arms[arm],
+                "planned": planned,
+                "searched_from": grid[0],
+                "searched_to": grid[-1],
+                "tipping_point": min(found, key=lambda x: abs(x - planned), default=math.nan),
+            }
+
+
+def _crossings(function: Callable[[float], float], grid: list[float]) -> list[float]:
+    from scipy.optimize import brentq
+
+    tolerance = 1e-10 * (grid[-1] - grid[0])
+    return [
+        float(brentq(function, left, right, xtol=tolerance))
+        for (left, at_left), (right, at_right) in pairwise((x, function(x)) for x in grid)
+        if (at_left > 0 >= at_right) or (at_right > 0 >= at_left)
+    ]

@@ -1,0 +1,88 @@
+"""`trialgap init`: a first plan."""
+
+import os
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from trialgap.core.errors import ConfigError, TrialgapError
+from trialgap.core.files import replacing
+
+PLAN = "config.yaml"
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(init)
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(help="Where to write config.yaml.")],
+    data: Annotated[
+        Path | None, typer.Option("--from", help="Draft the plan from this data file.")
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(help="The sheet, if the file has several.")] = None,
+) -> None:
+    """Write a commented plan: the example with its data, or a draft from your file."""
+    plan = folder / PLAN
+    if folder.is_file():
+        raise ConfigError(
+            f"{folder} is a file. To draft a plan for it: "
+            f"trialgap init FOLDER --from {shlex.quote(str(folder))}"
+        )
+    if plan.exists() or plan.is_symlink():
+        raise ConfigError(f"{plan} already exists. Choose another folder, or move it away.")
+    if data:
+        _draft(plan, data, sheet)
+    elif sheet:
+        raise ConfigError("--sheet needs --from, the workbook.")
+    else:
+        _example(plan)
+
+
+def _example(plan: Path) -> None:
+    from trialgap.core.bundled import bundled_path
+    from trialgap.pipeline.example_data import write_example_data
+
+    write_example_data(plan.parent / "data")
+    with replacing(plan) as temporary:
+        temporary.write_bytes(bundled_path(PLAN).read_bytes())
+    typer.echo(f"Wrote {plan} and its data. Next: trialgap run {shlex.quote(str(plan))}")
+
+
+def _draft(plan: Path, data: Path, sheet: str | None) -> None:
+    from trialgap.config.plan import load_plan
+    from trialgap.config.trial_settings import Source
+    from trialgap.ingest import load_trial
+    from trialgap.ingest.draft import write_draft
+    from trialgap.ingest.guess import guess_trial
+
+    guess = guess_trial(Source(path=data.as_posix(), sheet=sheet or None), Path())
+    for settings in (guess.settings, guess.settings.get("subject_table")):
+        if isinstance(settings, dict):
+            settings["path"] = _seen_from(plan.parent, Path(settings["path"]))
+    with replacing(plan) as temporary:
+        temporary.write_text(write_draft(guess, data.stem), encoding="utf-8")
+
+    typer.echo(f"Wrote {plan}. Settle its lines marked CONFIRM:")
+    for key, value in guess.settings.items():
+        if key in guess.doubts:
+            typer.echo(f"  {key}{' (not guessed)' * (value is None)}: {guess.doubts[key]}")
+    if None not in guess.settings.values():
+        try:
+            for trial in load_plan(plan).trials.values():
+                load_trial(trial, plan.parent)
+        except TrialgapError as error:
+            typer.echo(f"Also mend this: {error}")
+    else:
+        typer.echo("A key that was not guessed is commented out: remove its # and give it a value.")
+    typer.echo(f"Next: trialgap check {shlex.quote(str(plan))}")
+
+
+def _seen_from(folder: Path, file: Path) -> str:
+    file = file.parent.resolve() / file.name
+    try:
+        return Path(os.path.relpath(file, folder.resolve())).as_posix()
+    except ValueError:  # Windows has no relative path between drives.
+        return file.as_posix()

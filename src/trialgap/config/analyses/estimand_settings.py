@@ -1,0 +1,116 @@
+"""The estimands that the imputation methods offer."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Discriminator, Field, Tag
+
+from trialgap.config.base import Label, Settings
+from trialgap.core.errors import suggestion
+
+ScaleName = Literal["outcome", "value", "change", "relative_change"]
+
+_KINDS = ("mean", "proportion", "responder", "quantile", "distribution")
+_EXAMPLES = {"responder": "{threshold: -0.5, scale: relative_change}", "quantile": "0.5"}
+
+
+class OnScale(Settings):
+    scale: ScaleName = "outcome"
+    """The outcome as recorded, the score itself, its change, or the change over the baseline."""
+
+
+class Responder(OnScale):
+    threshold: float
+    """A responder's outcome is at least this good. A halving is a relative change of -0.5."""
+    name: Label | None = None
+    """Tells several responder rates apart: the results call this one `responder_NAME`."""
+
+
+class Quantile(OnScale):
+    level: Annotated[float, Field(ge=0.001, le=0.999)]
+    """The share of subjects below the quantile: 0.5 for the median."""
+
+
+class ResponderEstimand(Settings):
+    responder: Responder
+    """The share of subjects who reach a threshold."""
+
+
+class QuantileEstimand(Settings):
+    quantile: Annotated[
+        Quantile,
+        BeforeValidator(
+            lambda given: given if isinstance(given, dict | Quantile) else {"level": given},
+            json_schema_input_type=Quantile | float,
+        ),
+    ]
+    """A level such as 0.5, or `{level: 0.5, scale: relative_change}`."""
+
+
+class DistributionEstimand(Settings):
+    distribution: OnScale
+    """Each arm's distribution function and the effect at every quantile, drawn in the report."""
+
+
+_Estimand = (
+    Annotated[Literal["mean", "proportion"], Tag("(word)")]
+    | Annotated[ResponderEstimand, Tag("(responder)")]
+    | Annotated[QuantileEstimand, Tag("(quantile)")]
+    | Annotated[DistributionEstimand, Tag("(distribution)")]
+)
+
+
+def _spelled_out(given: Any) -> Any:
+    if given in ("distribution", {"distribution": None}):
+        return {"distribution": {}}
+    if isinstance(given, Settings) or given in ("mean", "proportion"):
+        return given
+    if isinstance(given, dict) and len(given) != 1:
+        raise ValueError("write each estimand as its own list item, with its keys inside it.")
+    kind = str(next(iter(given)) if isinstance(given, dict) else given)
+    if kind not in _KINDS:
+        raise ValueError(f"unknown estimand {kind!r}. {suggestion(kind, _KINDS)}")
+    if kind in ("mean", "proportion"):
+        raise ValueError(f"write `{kind}` alone: it takes no keys.")
+    if not isinstance(given, dict):
+        raise ValueError(f"write this estimand as `{kind}: {_EXAMPLES[kind]}`.")
+    return given
+
+
+def _kind(given: Any) -> str:
+    if isinstance(given, str):
+        return "(word)"
+    return f"({next(iter(given if isinstance(given, dict) else vars(given)))})"
+
+
+EstimandSettings = Annotated[
+    _Estimand,
+    Discriminator(_kind),
+    BeforeValidator(_spelled_out, json_schema_input_type=_Estimand | Literal["distribution"]),
+]
+
+
+def labelled(estimands: list[EstimandSettings]) -> list[tuple[str, EstimandSettings]]:
+    """Each estimand with its name in the results. Unnamed responder rates are numbered."""
+    labels, unnamed = [], 0
+    for estimand in estimands:
+        if isinstance(estimand, ResponderEstimand):
+            unnamed += estimand.responder.name is None
+            ending = estimand.responder.name or (str(unnamed) if unnamed > 1 else None)
+            labels.append("responder" if ending is None else f"responder_{ending}")
+        elif isinstance(estimand, QuantileEstimand):
+            labels.append(f"quantile_{estimand.quantile.level}")
+        elif isinstance(estimand, DistributionEstimand):
+            labels.append(f"distribution_{estimand.distribution.scale}")
+        else:
+            labels.append(estimand)
+    return list(zip(labels, estimands, strict=True))
+
+
+def check_estimands(estimands: list[EstimandSettings]) -> list[EstimandSettings]:
+    if all(isinstance(estimand, DistributionEstimand) for estimand in estimands):
+        raise ValueError("there is nothing to test: list `mean`, `responder` or `quantile`.")
+    labels = [label for label, _ in labelled(estimands)]
+    for label in labels:
+        if labels.count(label) > 1:
+            raise ValueError(f"two estimands would be called {label!r}. Use a second analysis.")
+    return estimands

@@ -1,0 +1,141 @@
+"""Settings of `distributional`, `multiple_imputation` and `conditional_mean`."""
+
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
+
+from trialgap.config.analyses.binary_settings import EarlierVisitsSettings
+from trialgap.config.analyses.common_settings import ResamplingSettings, TippingSettings
+from trialgap.config.analyses.estimand_settings import EstimandSettings, check_estimands
+from trialgap.config.analyses.model_settings import ModelSettings
+from trialgap.config.base import Label, OneOrMore, Replicates, Settings, Stage
+
+AssumptionName = Literal[
+    "mar",
+    "jump_to_reference",
+    "copy_reference",
+    "copy_increments",
+    "last_mean_carried_forward",
+    "return_to_baseline",
+    "washout",
+]
+_CONVERGING = {"jump_to_reference", "copy_reference", "copy_increments", "return_to_baseline"}
+AfterEvent = Literal["keep", "discard"]
+
+
+class ByReason(Settings):
+    """One assumption for each reason of an intercurrent event."""
+
+    name: Label = "by_reason"
+    """What the results call this set of assumptions."""
+    reasons: Annotated[dict[Label, AssumptionName], Field(min_length=1)]
+    """The assumption for every reason among the trial's events."""
+    without_event: AssumptionName = "mar"
+    """The assumption for subjects who drop out with no recorded event."""
+
+
+class Shift(Settings):
+    """An amount added to some of the imputed values. Where shifts overlap they add up."""
+
+    shift: float
+    """The amount, in the outcome's units."""
+    arm: OneOrMore[Label] = Field(default_factory=list)
+    """The arms to shift. By default, all."""
+    visit: OneOrMore[Label] = Field(default_factory=list)
+    """The visits to shift. By default, all."""
+    reason: OneOrMore[Label] = Field(default_factory=list)
+    """Shift only after an event with one of these reasons. By default, every imputed value."""
+
+
+def _form(value: object) -> str:
+    return "(pairs)" if isinstance(value, dict | Settings) else "(word)"
+
+
+def _long_form_as_list(value: object) -> object:
+    is_one_rule = isinstance(value, dict) and "shift" in value and len(value) > 1
+    return [value] if is_one_rule else value
+
+
+Assumption = Annotated[
+    Annotated[AssumptionName, Tag("(word)")] | Annotated[ByReason, Tag("(pairs)")],
+    Discriminator(_form),
+]
+
+
+def name_of(assumption: str | ByReason) -> str:
+    return assumption if isinstance(assumption, str) else assumption.name
+
+
+class ImputationSettings(ResamplingSettings, TippingSettings):
+    """What the three methods share."""
+
+    imputes: ClassVar[bool] = True
+    premise: ClassVar[str] = "imputation"
+
+    model: ModelSettings = Field(default_factory=ModelSettings)
+    """The model from which outcomes are imputed."""
+    after_event: AfterEvent | dict[Label, AfterEvent] = "keep"
+    """Whether outcomes observed after an event are analysed or imputed; by reason, if pairs."""
+    assumptions: Annotated[OneOrMore[Assumption], Field(min_length=1), Stage.IMPUTE] = ["mar"]
+    """What is assumed about missing outcomes. Each entry gives its own results."""
+    reference: Annotated[Label | None, Stage.IMPUTE] = None
+    """The arm that reference-based assumptions refer to. By default, the control."""
+    estimands: Annotated[OneOrMore[EstimandSettings], Stage.ESTIMATE] = ["mean"]
+    """What to estimate: `mean`, `responder`, `quantile`, and `distribution` for the curves."""
+    adjust: Annotated[Literal["ancova", "interacted", "none"], Stage.ESTIMATE] = "ancova"
+    """How means are adjusted for `covariates`: with common slopes, each arm's own, or not."""
+    delta: Annotated[
+        dict[Label, float] | list[Shift], BeforeValidator(_long_form_as_list), Stage.ESTIMATE
+    ] = Field(default_factory=dict)
+    """Shifts of imputed values: `{ARM: shift}` (log odds if binary), or by arm, visit, reason."""
+
+    _check_estimands = field_validator("estimands")(check_estimands)
+
+    def draws_arms_together(self, assumption: str) -> bool:
+        entry = next((one for one in self.assumptions if name_of(one) == assumption), assumption)
+        used = [entry] if isinstance(entry, str) else [*entry.reasons.values(), entry.without_event]
+        return not _CONVERGING.isdisjoint(used)
+
+    @model_validator(mode="after")
+    def _assumptions_have_own_names(self) -> Self:
+        names = [name_of(assumption) for assumption in self.assumptions]
+        for name in names:
+            if names.count(name) > 1:
+                raise ValueError(
+                    f"two `assumptions` are called {name!r}. Give each its own `name`."
+                )
+        return self
+
+
+class DistributionalSettings(ImputationSettings):
+    """Distributional imputation, with the weighted bootstrap."""
+
+    modules = {"continuous": "normal.distributional"}
+
+    method: Literal["distributional"]
+    imputations: Annotated[Replicates | Literal["exact"], Stage.IMPUTE] = 100
+    """Draws per missing outcome, or `exact` for the limit of infinitely many."""
+
+
+class MultipleImputationSettings(ImputationSettings, EarlierVisitsSettings):
+    """Multiple imputation, with Rubin's rules."""
+
+    modules = {"continuous": "normal.multiple_imputation", "binary": "binary.binary_imputation"}
+
+    method: Literal["multiple_imputation"]
+    imputations: Replicates = 100
+    """The number of completed data sets."""
+    df: Annotated[Literal["barnard_rubin", "rubin"], Stage.ESTIMATE] = "barnard_rubin"
+    """The degrees of freedom: Barnard and Rubin's (1999), or Rubin's (1987)."""
+
+
+class ConditionalMeanSettings(ImputationSettings):
+    """Conditional mean imputation, with the jackknife or the bootstrap."""
+
+    modules = {"continuous": "normal.conditional_mean"}
+
+    method: Literal["conditional_mean"]
+    resampling: Literal["jackknife", "bootstrap"] = "jackknife"
+    """Where standard errors come from. Quantiles always use the bootstrap."""
+    imputations: Annotated[Replicates | Literal["exact"], Stage.IMPUTE] = "exact"
+    """This method draws nothing, so a number here has no effect."""

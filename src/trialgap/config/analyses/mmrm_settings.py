@@ -1,0 +1,34 @@
+"""Settings of `method: mmrm`."""
+
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from trialgap.config.analyses.common_settings import MeanOnlySettings
+from trialgap.config.analyses.model_settings import ModelSettings
+from trialgap.config.base import Stage
+
+
+class MmrmSettings(MeanOnlySettings):
+    """A mixed model for repeated measures, which assumes that outcomes are missing at random."""
+
+    modules = {"continuous": "normal.mmrm"}
+    premise: ClassVar[str] = "mixed_model"
+
+    method: Literal["mmrm"]
+    model: ModelSettings = Field(default_factory=ModelSettings)
+    """The mean and covariance of the repeated outcomes."""
+    after_event: Literal["keep", "discard"] = "keep"
+    """Outcomes observed after an intercurrent event; `discard` gives a hypothetical estimand."""
+    df: Annotated[Literal["satterthwaite", "kenward_roger"], Stage.ESTIMATE] = "satterthwaite"
+    """The small-sample method. `kenward_roger` also corrects standard errors, and needs REML."""
+    ls_means: Annotated[Literal["observed", "equal"], Stage.ESTIMATE] = "observed"
+    """Average arm means over the trial's subjects, or weight factor levels equally as SAS does."""
+
+    @model_validator(mode="after")
+    def _kenward_roger_needs_reml(self) -> Self:
+        if self.df == "kenward_roger" and not self.model.reml:
+            raise ValueError(
+                "`df: kenward_roger` is defined for REML only: set `model.reml: true`."
+            )
+        return self

@@ -1,0 +1,18 @@
+"""Settings of `method: complete_case`."""
+
+from typing import ClassVar, Literal
+
+from trialgap.config.analyses.common_settings import (
+    MeanOnlySettings,
+    ResamplingSettings,
+    scores_or_successes,
+)
+
+
+class CompleteCaseSettings(MeanOnlySettings, ResamplingSettings):
+    """The unadjusted mean or proportion of the subjects with an outcome."""
+
+    premise: ClassVar[str] = "completers"
+    modules = scores_or_successes("observed.complete_case")
+
+    method: Literal["complete_case"]

@@ -1,0 +1,130 @@
+"""Design matrices for model terms, in treatment coding.
+
+A term spans every product of its numeric columns with the levels of its categorical ones,
+as in R and SAS. The coding is done here, not by a formula library, because simulations build
+thousands of designs and because no text from a plan may be evaluated.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations, product
+
+import numpy as np
+
+from trialgap.core.arrays import Floats
+from trialgap.core.errors import ConfigError, DataError, listing
+from trialgap.core.terms import Term
+from trialgap.core.trial import Column, Trial
+
+INTERCEPT = "(intercept)"
+MAX_COLUMNS = 2000
+_RANK_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Design:
+    matrix: Floats
+    """(subjects, columns) or (subjects, visits, columns). The intercept comes first."""
+    names: tuple[str, ...]
+
+
+def visit_design(trial: Trial, terms: Sequence[Term], *, arm: int | None = None) -> Design:
+    """The design at every visit; with `arm`, as if every subject were in that arm."""
+    return _build(trial, terms, arm, slice(None))
+
+
+def subject_design(
+    trial: Trial, terms: Sequence[Term], *, arm: int | None = None, visit: int = -1
+) -> Design:
+    """One row per subject. Columns that change over time take their value at `visit`."""
+    visit %= len(trial.visits)
+    design = _build(trial, terms, arm, slice(visit, visit + 1))
+    return Design(design.matrix[:, 0], design.names)
+
+
+def require_full_rank(rows: Floats, names: Sequence[str], where: str) -> None:
+    """Refuse a (rows, columns) design in which a column repeats the ones before it."""
+    if len(rows) < len(names):
+        raise DataError(
+            f"{where}: {len(rows)} observed outcomes cannot determine {len(names)} coefficients. "
+            "Use fewer covariates or terms."
+        )
+    # Centring keeps a covariate with a large mean from passing for the intercept.
+    centred = rows - np.where(np.arange(len(names)) > 0, rows[0], 0.0)
+    lengths = np.linalg.norm(centred, axis=0)
+    triangle = np.asarray(np.linalg.qr(centred / np.where(lengths > 0, lengths, 1.0), mode="r"))
+    dependent = np.flatnonzero(np.abs(np.diag(triangle)) < _RANK_TOLERANCE)
+    if not dependent.size:
+        return
+    first = int(dependent[0])
+    shares = np.linalg.solve(triangle[:first, :first], triangle[:first, first])
+    partners = [names[j] for j in np.flatnonzero(np.abs(shares) > 1e-6).tolist() if j > 0]
+    cause = f"is collinear with {listing(partners)}" if partners else "does not vary"
+    raise DataError(
+        f"{where}: the term {names[first]!r} {cause} among the subjects with outcomes. "
+        "Drop a term, or merge sparse levels."
+    )
+
+
+def _build(trial: Trial, terms: Sequence[Term], arm: int | None, visits: slice) -> Design:
+    columns = {name: _column(trial, name, arm) for term in terms for name in term}
+    coded = {name: _code(name, column, visits) for name, column in columns.items()}
+    blocks: dict[Term, Term] = {(): ()}
+    for term in terms:
+        numeric = tuple(name for name in term if columns[name].levels is None)
+        factors = tuple(dict.fromkeys(name for name in term if name not in numeric))
+        for size in range(len(factors) + 1):
+            for chosen in combinations(factors, size):
+                blocks.setdefault(tuple(sorted(numeric + chosen)), numeric + chosen)
+
+    width = sum(np.prod([len(coded[name]) for name in block]) for block in blocks.values())
+    if width > MAX_COLUMNS:
+        widest = max(coded, key=lambda name: len(coded[name]))
+        raise ConfigError(
+            f"the model would have {int(width)} coefficients; the limit is {MAX_COLUMNS}. "
+            f"Column {widest!r} has {len(coded[widest]) + 1} levels: merge them or drop it."
+        )
+    products = [
+        parts
+        for block in blocks.values()
+        for parts in product(*(coded[name] for name in block))
+        if _is_first_spelling(block, parts)
+    ]
+    matrix = np.ones((len(products), len(trial.subjects), len(trial.visits[visits])))
+    for index, parts in enumerate(products):
+        for _, values in parts:
+            matrix[index] *= values
+    names = tuple(":".join(label for label, _ in parts) or INTERCEPT for parts in products)
+    return Design(np.ascontiguousarray(np.moveaxis(matrix, 0, -1)), names)
+
+
+def _is_first_spelling(block: Term, parts: Sequence[tuple[str, Floats]]) -> bool:
+    """The square of a filled column needs no products with its own indicator."""
+    return all(
+        label == name
+        for name, (label, _) in zip(block, parts, strict=True)
+        if block.count(name) > 1
+    )
+
+
+def _column(trial: Trial, name: str, arm: int | None) -> Column:
+    if name.casefold() == trial.arm_name.casefold():
+        codes = trial.arm if arm is None else np.full_like(trial.arm, arm)
+        return Column(codes.astype(float), trial.arms)
+    if name.casefold() == trial.visit_name.casefold():
+        return Column(np.arange(len(trial.visits), dtype=float)[None, :], trial.visits)
+    return trial.column(name)
+
+
+def _code(name: str, column: Column, visits: slice) -> list[tuple[str, Floats]]:
+    """The labelled columns that stand for `name`, shaped to broadcast over subjects and visits."""
+    values = column.values[:, None] if column.values.ndim == 1 else column.values[:, visits]
+    if column.levels is not None:
+        return [
+            (f"{name}[{level}]", (values == code).astype(float))
+            for code, level in enumerate(column.levels)
+            if code > 0
+        ]
+    if column.filled is None:
+        return [(name, values)]
+    return [(name, values), (f"{name}[missing]", column.filled[:, None].astype(float))]

@@ -1,0 +1,103 @@
+"""The record in which every method ends, and from which every test starts."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from trialgap.core.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Contrast:
+    estimate: float
+    se: float
+    df: float
+    """Infinite where the normal law applies."""
+
+
+@dataclass(frozen=True)
+class ArmEstimates:
+    """One estimate per arm, their joint covariance, and what sets a contrast's df.
+
+    Below, A counts arms, B replicates, M imputation models and D imputations of each model.
+    """
+
+    estimate: Floats
+    """(A,)"""
+    covariance: Floats
+    """(A, A)"""
+    subjects: Floats
+    """(A,): how many subjects of each arm the estimate uses."""
+
+    variance_noise: Floats | None = None
+    """(K, A, A) matrices G with Var(c'Vc) = Σ (c'Gc)². None means a known variance.
+
+    Satterthwaite's df are then 2(c'Vc)² / Σ (c'Gc)². Welch's df, a regression's residual df,
+    Rubin's (1987) and the nested rule's are all of this form.
+    """
+    model_covariance: Floats | None = None
+    """(A, A): the V of that formula where `covariance` has been inflated (Kenward-Roger)."""
+    complete_df: Floats | None = None
+    """A scalar: the df without missing data. It switches on the Barnard-Rubin correction."""
+
+    imputed_estimates: Floats | None = None
+    """(M, D, A): each completed data set's estimates."""
+    imputed_covariances: Floats | None = None
+    """(M, D, A, A)"""
+    replicates: Floats | None = None
+    """(B, A): bootstrap estimates."""
+    replicate_variances: Floats | None = None
+    """(B, A): each replicate's own variances, where a formula gives them."""
+
+    reduced_estimates: Floats | None = None
+    """(J, A): `estimate` with each of J groups of random draws left out in turn.
+
+    A jackknife over these gives the Monte Carlo error of anything computed from the record.
+    """
+    reduced_covariances: Floats | None = None
+    """(J, A, A): `covariance` likewise."""
+
+    def contrast(self, weights: Floats) -> Contrast:
+        variance = max(float(weights @ self.covariance @ weights), 0.0)
+        return Contrast(
+            float(weights @ self.estimate), math.sqrt(variance), self._df(weights, variance)
+        )
+
+    def difference_weights(self, arm: int, versus: int | None) -> Floats:
+        """Weights for `arm − versus`, or for `arm` alone."""
+        weights = np.zeros(len(self.estimate))
+        weights[arm] = 1.0
+        if versus is not None:
+            weights[versus] = -1.0
+        return weights
+
+    def _df(self, weights: Floats, variance: float) -> float:
+        inverse_df = 0.0
+        if self.model_covariance is not None:
+            variance = float(weights @ self.model_covariance @ weights)
+        if variance <= 0:
+            return math.inf
+        if self.variance_noise is not None:
+            inverse_df += (
+                float(np.sum((self.variance_noise @ weights @ weights / variance) ** 2)) / 2
+            )
+        if self.complete_df is not None and self.imputed_covariances is not None:
+            within = float(weights @ self.imputed_covariances.mean(axis=(0, 1)) @ weights)
+            complete = float(self.complete_df)
+            observed_df = (complete + 1) / (complete + 3) * complete * within / variance
+            inverse_df += 1 / observed_df if observed_df > 0 else 0.0
+        return 1 / inverse_df if inverse_df > 0 else math.inf
+
+
+def noise_for_df(covariance: Floats, df: float) -> Floats:
+    """`variance_noise` that gives every contrast the same df."""
+    return math.sqrt(2 / df) * covariance[None]
+
+
+def noise_for_independent_arms(variances: Floats, df: Floats) -> Floats:
+    """`variance_noise` that gives Welch's df for independent arms with these df."""
+    arms = np.arange(len(variances))
+    noise = np.zeros((len(arms),) * 3)
+    noise[arms, arms, arms] = np.sqrt(2 / df) * variances
+    return noise

@@ -1,0 +1,137 @@
+"""A trial as every method sees it: arrays over subjects and visits, in a canonical order."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from trialgap.core.arrays import Bools, Floats, Ints
+from trialgap.core.errors import ConfigError, DataError, listing, suggestion
+from trialgap.core.labels import find_label, match_label
+
+SUCCESS_AT_BASELINE = "(success at baseline)"
+"""The column, 1 or 0, that a binary trial has where its `success` applies to the baseline too."""
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of the data file that an analysis may use as a covariate."""
+
+    values: Floats
+    """(subjects,), or (subjects, visits) if it changes over time. NaN is missing."""
+    levels: tuple[str, ...] | None = None
+    """For a categorical column, the labels that `values` index."""
+    filled: Bools | None = None
+    """Where the mean stands in for a missing number; designs add this as an indicator."""
+    problem: str | None = None
+    """Why the column cannot be used. Raised only if an analysis asks for it."""
+
+
+@dataclass(frozen=True)
+class Events:
+    """Each subject's intercurrent event."""
+
+    first_affected: Ints
+    """Index of the first affected visit; the number of visits where there is no event."""
+    reason: Ints
+    """Index into `reasons`; -1 where there is no event."""
+    reasons: tuple[str, ...]
+
+
+def event_columns(events: Events, visits: int) -> dict[str, Column]:
+    """Terms that change at the event, for models of outcomes retrieved after it."""
+    since = np.maximum(np.arange(1.0, visits + 1) - events.first_affected[:, None], 0.0)
+    return {"after_event": Column(np.minimum(since, 1.0)), "visits_since_event": Column(since)}
+
+
+@dataclass(frozen=True)
+class Trial:
+    subjects: tuple[str, ...]
+    arms: tuple[str, ...]
+    """The control arm comes first."""
+    arm: Ints
+    """Each subject's index into `arms`."""
+    visits: tuple[str, ...]
+    outcome: Floats
+    """(subjects, visits), NaN where missing. A binary outcome is 1 for success, else 0."""
+    columns: Mapping[str, Column] = field(default_factory=dict)
+    arm_name: str = "arm"
+    visit_name: str = "visit"
+    outcome_name: str = "outcome"
+    baseline_name: str | None = None
+    """The key of the outcome's baseline value in `columns`."""
+    change_from_baseline: bool = False
+    higher_is_better: bool = True
+    binary: bool = False
+    events: Events | None = None
+    left_out: Mapping[str, int] = field(default_factory=dict)
+    """How many subjects the plan left out, by reason."""
+    remarks: tuple[str, ...] = ()
+    """What reading the file decided, for the report. They name no subject."""
+
+    @property
+    def kind(self) -> str:
+        """What the outcome is. A method has a module for each kind that it takes."""
+        return "binary" if self.binary else "continuous"
+
+    @property
+    def observed(self) -> Bools:
+        return ~np.isnan(self.outcome)
+
+    @property
+    def arm_sizes(self) -> Ints:
+        return np.bincount(self.arm, minlength=len(self.arms))
+
+    @property
+    def direction(self) -> float:
+        """The sign that makes a larger difference a better one."""
+        return 1.0 if self.higher_is_better else -1.0
+
+    def arm_index(self, label: str, key: str) -> int:
+        return find_label(label, self.arms, kind="arm", key=key)
+
+    def visit_index(self, label: str, key: str) -> int:
+        return find_label(label, self.visits, kind="visit", key=key)
+
+    def baseline(self, needed_by: str) -> Floats:
+        """Every subject's baseline value, or a refusal that says what needed it."""
+        if self.baseline_name is None:
+            raise ConfigError(f"{needed_by} needs the baseline value: set the trial's `baseline`.")
+        column = self.columns[self.baseline_name]
+        lacking = np.isnan(column.values) if column.filled is None else column.filled
+        if lacking.any():
+            raise DataError(
+                f"{needed_by} needs each subject's own baseline, which subjects "
+                f"{self.name_subjects(lacking)} lack. Supply it, or set the trial's "
+                "`leave_out: no_baseline`."
+            )
+        return self.column(self.baseline_name).values
+
+    def column(self, name: str) -> Column:
+        """A usable column, with a value for every subject and visit."""
+        names = list(self.columns)
+        position = match_label(name, names)
+        if position is None:
+            raise ConfigError(
+                f"there is no covariate column {name!r}. {suggestion(name, names)}"
+                if names
+                else f"there is no covariate column {name!r}: the data have no spare columns."
+            )
+        column = self.columns[names[position]]
+        if column.problem:
+            raise DataError(column.problem)
+        lacking = np.asarray(np.isnan(column.values).reshape(len(self.subjects), -1).any(axis=1))
+        if lacking.any():
+            remedy = (
+                "set the trial's `missing_covariates: mean_and_indicator`"
+                if column.values.ndim == 1
+                else "list it under the trial's `carry_forward` (it changes over time)"
+            )
+            raise DataError(
+                f"column {name!r} has no value for subjects {self.name_subjects(lacking)}. "
+                f"Supply the values, drop the covariate, or {remedy}."
+            )
+        return column
+
+    def name_subjects(self, chosen: Bools) -> str:
+        return listing(self.subjects[i] for i in np.flatnonzero(chosen))

@@ -1,0 +1,85 @@
+"""Numbers and names as people read them, in the report and in the terminal."""
+
+import math
+from collections.abc import Sequence
+
+from trialgap.core.labels import as_number
+
+_ASSUMPTIONS = {
+    "mar": "missing at random",
+    "mcar": "missing completely at random",
+    "mnar": "missing not at random",
+    "copy_increments": "copy increments in reference",
+}
+_TESTS = {"non_inferiority": "non-inferiority"}
+
+
+def decimals_for(se: float) -> int:
+    """Decimal places that show a standard error to three digits."""
+    if not math.isfinite(se) or se <= 0:
+        return 3
+    return max(0, 2 - math.floor(math.log10(se)))
+
+
+def number(value: float, decimals: int | None = None) -> str:
+    """Rounded to `decimals`, or else to three significant digits, with a true minus sign."""
+    if math.isnan(value):
+        return "–"
+    if math.isinf(value):
+        return "∞" if value > 0 else "−∞"
+    places = (decimals_for(abs(value)) if value else 0) if decimals is None else decimals
+    return f"{value:z.{places}f}".replace("-", "−")
+
+
+def interval(lower: float, upper: float, decimals: int | None = None) -> str:
+    return f"{number(lower, decimals)} to {number(upper, decimals)}"
+
+
+def p_value(value: float) -> str:
+    return "<0.0001" if value < 0.0001 else number(value, p_decimals(value))
+
+
+def p_decimals(value: float) -> int:
+    return 4 if value < 0.1 else 3
+
+
+def percent(share: float, decimals: int = 0) -> str:
+    return f"{number(100 * share, decimals)}%"
+
+
+def assumption_name(assumption: str) -> str:
+    return _ASSUMPTIONS.get(assumption, assumption.replace("_", " "))
+
+
+def estimand_name(estimand: str) -> str:
+    if estimand.startswith("quantile_"):
+        level = estimand.removeprefix("quantile_")
+        return "median" if level == "0.5" else f"{level} quantile"
+    return "responder rate" if estimand == "responder" else estimand.replace("_", " ")
+
+
+def hypothesis_name(test: str) -> str:
+    return _TESTS.get(test, test.replace("_", " "))
+
+
+def visit_name(label: str) -> str:
+    """A bare number reads badly in a sentence."""
+    return label if as_number(label) is None else f"visit {label}"
+
+
+def arm_name(label: str) -> str:
+    return label if as_number(label) is None else f"arm {label}"
+
+
+def contrast_name(arm: str, versus: str = "") -> str:
+    """One arm, or a difference. "2 − 1" would read as arithmetic."""
+    return " − ".join(arm_name(label) for label in (arm, versus) if label)
+
+
+def joined(items: Sequence[str], word: str = "and") -> str:
+    """a, b and c."""
+    return f"{', '.join(items[:-1])} {word} {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+def sentence_case(text: str) -> str:
+    return text[:1].upper() + text[1:]

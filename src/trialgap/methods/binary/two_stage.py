@@ -1,0 +1,165 @@
+"""`method: two_stage`: nested multiple imputation of a binary outcome (Sidi and Harel, 2020)."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from trialgap.config.analyses.binary_settings import Multiplier, TwoStageSettings
+from trialgap.core.arrays import Floats
+from trialgap.core.errors import ConfigError
+from trialgap.core.outputs import Cube, Note, Output, Target, table_from_rows
+from trialgap.core.record import ArmEstimates
+from trialgap.core.wording import arm_name, joined, percent
+from trialgap.estimation.nested import pool_nested, variance_components, with_monte_carlo_error
+from trialgap.imputation.binary_draws import triangular_quantiles
+from trialgap.methods.binary.completed_binary import (
+    arm_rng,
+    impute_outcomes,
+    stored_rates,
+    stressed_rates,
+)
+from trialgap.methods.binary.logistic_models import describe_models, fit_models
+from trialgap.methods.context import Context, Stress
+
+Step = Context[TwoStageSettings]
+
+_NOTABLE_SHARE = 0.05
+_MAP_REACH = {"probability": 2.0, "odds": 4.0}
+
+
+def fit(context: Step) -> Output:
+    return fit_models(context)
+
+
+def impute(context: Step) -> Output:
+    settings, laws = context.settings, _laws(context)
+    multipliers = np.ones((settings.models, len(context.trial.arms)))
+    for arm, law in laws.items():
+        multipliers[:, arm] = _draw(law, arm_rng(context, arm, "multiplier"), settings.models)
+    drawn = Output(
+        cubes={"multipliers": Cube(multipliers, {"model": None, "arm": context.trial.arms})},
+        notes=_multiplier_notes(context, multipliers),
+    )
+    scale = settings.multiplier_scale
+    return drawn + impute_outcomes(context, multipliers, settings.imputations, scale)
+
+
+def estimate(context: Step) -> Output:
+    trial, settings = context.trial, context.settings
+    assumption = "mar" if (context.earlier.cubes["multipliers"].values == 1).all() else "mnar"
+    estimates, components = {}, []
+    for visit in context.visits():
+        rates = stored_rates(context, visit, (settings.models, settings.imputations))
+        record = with_monte_carlo_error(pool_nested(*rates, trial.arm_sizes))
+        estimates[context.mean_target(assumption, visit)] = record
+        components += _component_rows(context, visit, record)
+    return Output(tables={"variance_components": table_from_rows(components)}, estimates=estimates)
+
+
+def stress(context: Step, target: Target) -> Stress:
+    """Slide each arm's law of multipliers along, keeping its shape and every random number."""
+    trial, settings, planned = context.trial, context.settings, planned_multipliers(context)
+    drawn, sizes = context.earlier.cubes["multipliers"].values, trial.arm_sizes
+    rates = stressed_rates(
+        context,
+        trial.visits.index(target.visit),
+        (settings.models, settings.imputations),
+        settings.multiplier_scale,
+        lambda arm, mean: drawn[:, arm] + (mean - planned[arm]),
+    )
+    reach = max(_MAP_REACH[settings.multiplier_scale], float(np.ceil(1.1 * planned.max())))
+    return Stress(
+        parameter="mean odds multiplier"
+        if settings.multiplier_scale == "odds"
+        else "mean multiplier",
+        planned=planned,
+        default_range=(0.0, reach),
+        estimates=lambda means: pool_nested(*rates(means), sizes),
+        limits=(0.0, np.inf),
+    )
+
+
+def describe(context: Step) -> str:
+    settings, laws = context.settings, _laws(context)
+    by_arm = [
+        f"{_describe_law(laws[arm]) if arm in laws else 'fixed at 1'} in {arm_name(label)}"
+        for arm, label in enumerate(context.trial.arms)
+    ]
+    bounded = ", with the result kept between 0 and 1" * (settings.multiplier_scale != "odds")
+    return (
+        "Missing outcomes were imputed in two stages (Sidi and Harel, 2020). "
+        f"{describe_models(context)} A missing subject's {settings.multiplier_scale} of success "
+        f"under missing at random was multiplied by a factor{bounded}. The factor was "
+        f"{joined(by_arm)}. For each of {settings.models} draws of the factors, "
+        f"{settings.imputations} data sets were completed, each with newly drawn coefficients. "
+        "Their unadjusted proportions were pooled by the rules for nested imputation."
+    )
+
+
+def planned_multipliers(context: Step) -> Floats:
+    """(arms,): the mean of each arm's law, or 1 where the plan gives none."""
+    centres = np.ones(len(context.trial.arms))
+    for arm, law in _laws(context).items():
+        centres[arm] = law.centre()
+    return centres
+
+
+def _laws(context: Step) -> dict[int, Multiplier]:
+    laws: dict[int, Multiplier] = {}
+    for label, law in context.settings.multiplier.items():
+        arm = context.trial.arm_index(label, "multiplier")
+        if arm in laws:
+            raise ConfigError(f"multiplier: arm {context.trial.arms[arm]!r} is named twice.")
+        laws[arm] = law
+    return laws
+
+
+def _draw(law: Multiplier, rng: np.random.Generator, models: int) -> Floats:
+    levels = np.maximum(rng.random(models), np.finfo(float).tiny)
+    lower, mode, upper = law.corners()
+    if law.distribution == "uniform":
+        return lower + levels * (upper - lower)
+    if law.distribution == "triangular":
+        return triangular_quantiles(levels, lower, mode, upper)
+    normal: Floats = law.centre() + (law.sd or 0.0) * ndtri(levels)
+    return normal
+
+
+def _describe_law(law: Multiplier) -> str:
+    lower, mode, upper = law.corners()
+    if lower == upper:
+        return f"fixed at {mode:g}"
+    if law.distribution == "normal":
+        return f"normal with mean {law.mean:g} and standard deviation {law.sd:g}"
+    peak = f" with its peak at {mode:.4g}" if law.distribution == "triangular" else ""
+    return f"{law.distribution} from {lower:.4g} to {upper:.4g}{peak}"
+
+
+def _multiplier_notes(context: Step, multipliers: Floats) -> list[Note]:
+    if (multipliers == 1).all():
+        return [Note("Every multiplier is 1, so this analysis assumes missing at random.")]
+    return [
+        Note(
+            f"{percent(share)} of the multipliers drawn for {arm} were negative and acted as 0, "
+            "which raises their mean. Use a narrower law, or one with `lower` and `upper`.",
+            warning=True,
+        )
+        for arm, share in zip(context.trial.arms, (multipliers < 0).mean(axis=0), strict=True)
+        if share >= _NOTABLE_SHARE
+    ]
+
+
+def _component_rows(context: Step, visit: int, record: ArmEstimates) -> list[dict[str, Any]]:
+    arms = context.trial.arms
+    pairs: list[tuple[int, int | None]] = [(arm, None) for arm in range(len(arms))]
+    pairs += [(arm, 0) for arm in range(1, len(arms))]
+    return [
+        {
+            "visit": context.trial.visits[visit],
+            "arm": arms[arm],
+            "versus": "" if versus is None else arms[versus],
+            **vars(variance_components(record, record.difference_weights(arm, versus))),
+        }
+        for arm, versus in pairs
+    ]

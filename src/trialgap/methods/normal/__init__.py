@@ -1,0 +1,1 @@
+"""Methods that rest on a multivariate normal model of the repeated outcomes."""

@@ -1,0 +1,59 @@
+"""`method: distributional`: distributional imputation with the weighted bootstrap (Liu et al.)."""
+
+from trialgap.config.analyses.imputation_settings import DistributionalSettings
+from trialgap.core.outputs import Output, Target
+from trialgap.methods.context import Context, Stress
+from trialgap.methods.normal.delta_stress import stress_of
+from trialgap.methods.normal.estimate_stage import Completer, estimate_all
+from trialgap.methods.normal.fit_stage import fit_all
+from trialgap.methods.normal.imputation_models import Models
+from trialgap.methods.normal.imputation_wording import describe_imputation, variance_meaning
+from trialgap.methods.normal.impute_stage import impute_draws, impute_laws
+from trialgap.methods.normal.resampled_completion import DrawnCompletion, ExactCompletion
+from trialgap.methods.subject_weights import describe_strata
+
+Step = Context[DistributionalSettings]
+
+
+def fit(context: Step) -> Output:
+    return fit_all(_models(context))
+
+
+def impute(context: Step) -> Output:
+    models, count = _models(context), context.settings.imputations
+    laws = impute_laws(models)
+    return laws if count == "exact" else laws + impute_draws(models, count, refitted=False)
+
+
+def estimate(context: Step) -> Output:
+    return estimate_all(_models(context), _completer(context))
+
+
+def stress(context: Step, target: Target) -> Stress:
+    return stress_of(_models(context), target, _completer(context))
+
+
+def describe(context: Step) -> str:
+    settings = context.settings
+    exact = settings.imputations == "exact"
+    filling = "its" if exact else f"{settings.imputations} equally weighted draws from its"
+    method = (
+        f"By distributional imputation, each missing outcome was replaced by {filling} conditional "
+        "distribution given the subject's observed outcomes."
+    )
+    variance = (
+        f"Standard errors come from {settings.bootstrap} weighted bootstrap replicates, with "
+        f"exponential weights scaled within {describe_strata(settings)}; each refitted the model"
+        f"{'' if exact else ' and reweighted the same draws'}."
+    )
+    return describe_imputation(
+        context, method, variance + variance_meaning(settings, anchored=False)
+    )
+
+
+def _models(context: Step) -> Models:
+    return Models(context, "exponential")
+
+
+def _completer(context: Step) -> Completer:
+    return ExactCompletion if context.settings.imputations == "exact" else DrawnCompletion

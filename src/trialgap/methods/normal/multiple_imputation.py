@@ -1,0 +1,64 @@
+"""`method: multiple_imputation`: a refit and a draw per data set, pooled by Rubin's rules."""
+
+from functools import partial
+
+from trialgap.config.analyses.imputation_settings import MultipleImputationSettings
+from trialgap.core.errors import ConfigError
+from trialgap.core.outputs import Output, Target
+from trialgap.methods.context import Context, Stress
+from trialgap.methods.normal.completion import RubinCompletion
+from trialgap.methods.normal.delta_stress import stress_of
+from trialgap.methods.normal.estimate_stage import Completer, estimate_all
+from trialgap.methods.normal.fit_stage import fit_all, unused_key
+from trialgap.methods.normal.imputation_models import Models
+from trialgap.methods.normal.imputation_wording import describe_imputation, variance_meaning
+from trialgap.methods.normal.impute_stage import impute_draws
+from trialgap.methods.subject_weights import describe_strata
+
+Step = Context[MultipleImputationSettings]
+
+_DF_RULES = {"barnard_rubin": "Barnard and Rubin (1999)", "rubin": "Rubin (1987)"}
+
+
+def fit(context: Step) -> Output:
+    if context.settings.earlier_visits is not None:
+        raise ConfigError(
+            "earlier_visits: this key is for binary outcomes; a continuous one is always imputed "
+            "from all visits. Remove it."
+        )
+    unused = unused_key(context.settings, "bootstrap", "each imputation has one resample")
+    return fit_all(_models(context)) + unused
+
+
+def impute(context: Step) -> Output:
+    return impute_draws(_models(context), context.settings.imputations, refitted=True)
+
+
+def estimate(context: Step) -> Output:
+    return estimate_all(_models(context), _completer(context))
+
+
+def stress(context: Step, target: Target) -> Stress:
+    return stress_of(_models(context), target, _completer(context))
+
+
+def describe(context: Step) -> str:
+    settings = context.settings
+    method = (
+        f"Missing outcomes were imputed {settings.imputations} times from their conditional "
+        "distribution given the subject's observed outcomes, each time with the model refitted to "
+        f"a bootstrap sample drawn within {describe_strata(settings)}."
+    )
+    variance = (
+        "The completed data sets were combined by Rubin's rules, with the degrees of freedom of "
+        f"{_DF_RULES[settings.df]}.{variance_meaning(settings, anchored=True)}"
+    )
+    return describe_imputation(context, method, variance)
+
+
+def _models(context: Step) -> Models:
+    return Models(context, "bootstrap", context.settings.imputations)
+
+
+def _completer(context: Step) -> Completer:
+    return partial(RubinCompletion, small_sample=context.settings.df == "barnard_rubin")

@@ -1,0 +1,155 @@
+"""Estimates whose variance comes from repeating the whole analysis under subject weights."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from trialgap.core.arrays import Floats
+from trialgap.core.outputs import Note
+from trialgap.core.record import ArmEstimates
+from trialgap.core.wording import assumption_name, percent
+from trialgap.estimation.drawn_sample import DrawnSample, Draws
+from trialgap.estimation.estimands import Estimand
+from trialgap.estimation.monte_carlo import GROUPS, kept_draws, reduced_covariances
+from trialgap.estimation.normal_sample import NormalSample
+from trialgap.estimation.resampling import from_replicates
+from trialgap.estimation.samples import Sample
+from trialgap.imputation.importance import Refits
+from trialgap.methods.normal.completion import Completion
+from trialgap.methods.normal.imputation_models import ADVICE, Models
+from trialgap.methods.normal.impute_stage import row_blocks, stored
+from trialgap.methods.normal.scenarios import Scenario
+from trialgap.methods.subject_weights import account_for_failures
+
+_LEAST_EFFICIENCY = 0.75
+"""Below this, standard errors from 100 draws were seen to fall up to 30% short of the exact."""
+_FEW_DRAWS = 20
+_MOST_KEPT = 25_000_000
+_BLOCK_CELLS = 500_000
+
+
+class ExactCompletion(Completion):
+    """Each missing outcome is its normal law. Row 0 is the trial; the rest are replicates."""
+
+    def __init__(self, models: Models, scenario: Scenario, visit: int) -> None:
+        super().__init__(models, scenario, visit)
+        self._means, self._sds = stored(models, self.imputer, "laws")
+        self._kept: list[tuple[Floats, ...]] = []
+
+    def rows(self, estimands: Sequence[Estimand], shift: Floats) -> list[Floats]:
+        by_sample = [
+            [one.estimates(sample) for one in estimands] for sample in self._samples(shift)
+        ]
+        return [np.concatenate(parts) for parts in zip(*by_sample, strict=True)]
+
+    def pool(self, rows: Floats, estimand: Estimand) -> ArmEstimates:
+        return self._record(rows[0], rows[1:])
+
+    def expect_many_shifts(self) -> None:
+        if self.models.resampling.replicates * self._cells_per_replicate() <= _MOST_KEPT:
+            self._kept = list(self._batches())
+
+    def _cells_per_replicate(self) -> int:
+        return len(self.imputer.roster.outcome) + 2 * len(self._means)
+
+    def _samples(self, shift: Floats) -> Iterator[Sample]:
+        for weights, means, sds in self._kept or self._batches():
+            yield NormalSample(self.imputer.roster, weights, means + shift, sds)
+
+    def _batches(self) -> Iterator[tuple[Floats, ...]]:
+        yield np.ones((1, len(self.imputer.roster.outcome))), self._means[None], self._sds[None]
+        yield from self._replicates()
+
+    def _replicates(self) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """The weights, means and standard deviations of the replicates that could be fitted."""
+        for rows, weights in self.models.resampling.chunks():
+            sound = np.flatnonzero(self.imputer.converged[rows])
+            if sound.size:
+                yield weights[sound], *self.imputer.laws(1 + rows.start + sound)
+
+    def _record(self, estimate: Floats, replicates: Floats) -> ArmEstimates:
+        scheme, sound = self.models.resampling.scheme, ~np.isnan(replicates).any(axis=1)
+        if not sound.all():
+            succeeded = np.arange(len(self.imputer.converged)) < sound.sum()
+            self.notes += account_for_failures(succeeded, scheme, ADVICE)
+        return from_replicates(estimate, replicates[sound], scheme, self.models.trial.arm_sizes)
+
+
+class DrawnCompletion(ExactCompletion):
+    """Each missing outcome is M draws, which every replicate reweights to its own fit.
+
+    Row 0 is the trial, then come the trial without each group of draws, and the replicates.
+    """
+
+    def __init__(self, models: Models, scenario: Scenario, visit: int) -> None:
+        super().__init__(models, scenario, visit)
+        self._values = np.ascontiguousarray(stored(models, self.imputer, "imputed").T)
+        self._groups = min(GROUPS, self._values.shape[1], int(self.imputer.converged.sum()))
+
+    def pool(self, rows: Floats, estimand: Estimand) -> ArmEstimates:
+        record = self._record(rows[0], rows[1 + self._groups :])
+        assert record.replicates is not None
+        kept = kept_draws(len(record.replicates), self._groups)
+        return replace(
+            record,
+            reduced_estimates=rows[1 : 1 + len(kept)],
+            reduced_covariances=reduced_covariances(record.replicates, kept),
+        )
+
+    def records(self, estimands: Sequence[Estimand], shift: Floats) -> list[ArmEstimates]:
+        """All replicates share the draws, so leaving out replicates cannot show the draws' error.
+
+        That error is the gap to the exact laws' covariance under the same subject weights. It is
+        added to the groups with alternating signs, at a size that their jackknife gives back.
+        """
+        exact = ExactCompletion(self.models, self.imputer.scenario, self.imputer.visit)
+        records = super().records(estimands, shift)
+        for position, limit in enumerate(exact.records(estimands, shift)):
+            record = records[position]
+            assert record.reduced_covariances is not None
+            signs = (-1.0) ** np.arange(len(record.reduced_covariances))[:, None, None]
+            gaps = signs * (record.covariance - limit.covariance) / np.sqrt(len(signs) - 1)
+            records[position] = replace(
+                record, reduced_covariances=record.reduced_covariances + gaps
+            )
+        return records
+
+    def _cells_per_replicate(self) -> int:
+        return len(self.imputer.roster.outcome) + self._values.size
+
+    def _samples(self, shift: Floats) -> Iterator[Sample]:
+        draws = Draws(self.imputer.roster, self._values + shift[:, None])
+        for weights, draw_weights in self._kept or self._batches():
+            yield DrawnSample(draws, weights, draw_weights)
+
+    def _batches(self) -> Iterator[tuple[Floats, ...]]:
+        (missing, count), cells = self._values.shape, self._cells_per_replicate()
+        used = np.vstack([np.ones(count), kept_draws(count, self._groups)])
+        for block in row_blocks(len(used), cells, _BLOCK_CELLS):
+            ones = np.ones((len(used[block]), len(self.imputer.roster.outcome)))
+            yield ones, used[block, None].repeat(missing, axis=1)
+
+        scores = (self._values - self._means[:, None]) / self._sds[:, None]
+        efficiencies = []
+        for weights, means, sds in self._replicates():
+            refits = Refits((means - self._means) / self._sds, sds / self._sds)
+            efficiencies.append(refits.efficiency().sum())
+            for block in row_blocks(len(weights), cells, _BLOCK_CELLS):
+                yield weights[block], refits[block].density_ratios(scores)
+        if missing:
+            self._check_weights(sum(efficiencies) / (missing * self.imputer.converged.sum()))
+
+    def _check_weights(self, efficiency: float) -> None:
+        if efficiency < _LEAST_EFFICIENCY:
+            problem = (
+                f"Under {assumption_name(self.imputer.scenario.name)}, the importance weights at "
+                f"visit {self.models.trial.visits[self.imputer.visit]} degenerate: only "
+                f"{percent(efficiency)} of the draws stay effective"
+            )
+        elif self._values.shape[1] < _FEW_DRAWS:
+            problem = f"Fewer than {_FEW_DRAWS} draws cannot fully follow a refitted model"
+        else:
+            return
+        advice = "so standard errors may be too small. `imputations: exact` needs no weights."
+        self.notes.append(Note(f"{problem}, {advice}", warning=True))

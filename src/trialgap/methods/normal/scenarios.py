@@ -1,0 +1,143 @@
+"""From the plan's assumptions and the trial's events to what is assumed about each subject."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from trialgap.config.analyses.imputation_settings import ByReason, ImputationSettings, name_of
+from trialgap.core.arrays import Bools, Ints
+from trialgap.core.errors import ConfigError, listing
+from trialgap.core.labels import counted, find_label, match_label
+from trialgap.core.outputs import Note
+from trialgap.core.trial import Events, Trial
+from trialgap.core.wording import assumption_name
+from trialgap.imputation.assumptions import ASSUMPTIONS, assumption_in_arm
+
+_CODES = {name: code for code, name in enumerate(ASSUMPTIONS)}
+_REFERENCE_BASED = {"jump_to_reference", "copy_reference", "copy_increments", "washout"}
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """One entry of `assumptions`, subject by subject."""
+
+    name: str
+    reference: int
+    assumption: Ints
+    """Each subject's position in `ASSUMPTIONS`."""
+    first_affected: Ints
+    """The visit from which that assumption holds; the number of visits under MAR."""
+    kept_out: Bools
+    """(subjects, visits): observed outcomes that the model must not be fitted to."""
+    notes: tuple[Note, ...]
+
+    def assumes(self, name: str) -> Bools:
+        chosen: Bools = self.assumption == _CODES[name]
+        return chosen
+
+
+def analysed_trial(trial: Trial, settings: ImputationSettings) -> tuple[Trial, list[Note]]:
+    """The trial without the outcomes that `after_event` discards."""
+    choice = settings.after_event
+    if choice == "keep":
+        return trial, []
+    events = require_events(trial, "after_event")
+    reasons = (
+        events.reasons
+        if isinstance(choice, str)
+        else [reason for reason, fate in choice.items() if fate == "discard"]
+    )
+    discarded = after_event(trial, reasons, "after_event") & trial.observed
+    text = (
+        f"The analysis discards and imputes {counted(int(discarded.sum()), 'outcome')} observed "
+        f"after an intercurrent event, in {counted(int(discarded.any(axis=1).sum()), 'subject')}."
+    )
+    return replace(trial, outcome=np.where(discarded, np.nan, trial.outcome)), [Note(text)]
+
+
+def after_event(trial: Trial, reasons: Iterable[str], key: str) -> Bools:
+    """(subjects, visits): the visits affected by an event with one of these reasons."""
+    events = require_events(trial, key)
+    codes = [find_label(reason, events.reasons, kind="reason", key=key) for reason in reasons]
+    return _from_visit(trial, events.first_affected) & np.isin(events.reason, codes)[:, None]
+
+
+def require_events(trial: Trial, key: str) -> Events:
+    if trial.events is None:
+        raise ConfigError(f"{key}: the trial has no intercurrent events. Give it `events`.")
+    return trial.events
+
+
+def scenarios(trial: Trial, settings: ImputationSettings) -> list[Scenario]:
+    label = settings.reference
+    reference = 0 if label is None else trial.arm_index(label, "reference")
+    return [_scenario(trial, assumption, reference) for assumption in settings.assumptions]
+
+
+def refers_to_an_arm(settings: ImputationSettings) -> bool:
+    return not _REFERENCE_BASED.isdisjoint(assumptions_named(settings))
+
+
+def assumptions_named(settings: ImputationSettings) -> list[str]:
+    """Every assumption that the plan names, alone or for a reason."""
+    names: list[str] = []
+    for one in settings.assumptions:
+        names += [one] if isinstance(one, str) else [*one.reasons.values(), one.without_event]
+    return list(dict.fromkeys(names))
+
+
+def _scenario(trial: Trial, planned: str | ByReason, reference: int) -> Scenario:
+    visits = len(trial.visits)
+    first = np.where(trial.observed, np.arange(1, visits + 1), 0).max(axis=1)
+    reason = np.full(len(first), -1)
+    if trial.events is not None:
+        reason = trial.events.reason
+        first = np.where(reason < 0, first, trial.events.first_affected)
+    by_reason, notes = _assumption_by_reason(trial, planned)
+    under = f"In the results for “{assumption_name(name_of(planned))}”"
+    if trial.events is not None and (unexplained := int(((reason < 0) & (first < visits)).sum())):
+        text = (
+            f"{under}, dropout with no recorded event ({counted(unexplained, 'subject')}) is "
+            f"imputed as {assumption_name(by_reason[-1])}."
+        )
+        notes += [Note(text)] if planned != "mar" else []
+
+    codes = np.array(
+        [[_CODES[assumption_in_arm(name, flag)] for flag in (False, True)] for name in by_reason]
+    )
+    assumption = codes[reason, (trial.arm == reference).astype(np.intp)]
+    at_random = (assumption == _CODES["mar"]) | (first == visits)
+    assumption[at_random], first[at_random] = _CODES["mar"], visits
+    kept_out = trial.observed & _from_visit(trial, first)
+    if kept_out.any():
+        text = (
+            f"{under}, outcomes observed after an event ({kept_out.sum()}) are analysed, but left "
+            "out of the fit of the imputation model."
+        )
+        notes.append(Note(text))
+    return Scenario(name_of(planned), reference, assumption, first, kept_out, tuple(notes))
+
+
+def _assumption_by_reason(trial: Trial, planned: str | ByReason) -> tuple[list[str], list[Note]]:
+    """The assumption for each of the trial's reasons, and last for dropout without an event."""
+    if isinstance(planned, str):
+        return [planned] * (1 if trial.events is None else len(trial.events.reasons) + 1), []
+    events = require_events(trial, "assumptions")
+    named = list(planned.reasons)
+    matches = [match_label(reason, named) for reason in events.reasons]
+    occurring = np.unique(events.reason[events.reason >= 0])
+    unused = [name for k, name in enumerate(named) if k not in {matches[r] for r in occurring}]
+    if lacking := [events.reasons[r] for r in occurring if matches[r] is None]:
+        hint = f" No event has the reason {listing(unused)}." if unused else ""
+        raise ConfigError(
+            f"assumptions: {planned.name!r} has no assumption for events with the reason "
+            f"{listing(lacking)}. Add one under `reasons`.{hint}"
+        )
+    text = f"No event has the reason {listing(unused)}, so its assumption was not used."
+    chosen: list[str] = ["mar" if k is None else planned.reasons[named[k]] for k in matches]
+    return [*chosen, planned.without_event], [Note(text, warning=True)] if unused else []
+
+
+def _from_visit(trial: Trial, first: Ints) -> Bools:
+    return np.arange(len(trial.visits)) >= first[:, None]

@@ -1,0 +1,1 @@
+"""Methods that analyse the outcomes at hand, with no model for the missing ones."""

@@ -1,1 +1,0 @@
-"""The steps that the three imputation methods share, for a continuous outcome."""

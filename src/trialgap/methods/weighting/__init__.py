@@ -1,0 +1,1 @@
+"""Methods that weight the observed outcomes to stand for the missing ones."""

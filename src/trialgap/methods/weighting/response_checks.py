@@ -1,0 +1,152 @@
+"""The diagnostics of `method: nonignorable`: tables for the report, and warnings in words."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from trialgap.config.analyses.nonignorable_settings import NonignorableSettings
+from trialgap.core.arrays import Floats
+from trialgap.core.outputs import Note
+from trialgap.core.wording import joined, number, p_value, percent
+from trialgap.estimation.resampling import Scheme, from_replicates
+from trialgap.methods.weighting.response_arms import ResponseArm, Step, fixed_gammas, uses_kernel
+from trialgap.models.response.diagnostics import (
+    Shape,
+    Strength,
+    instrument_strength,
+    overidentification_p,
+    shape,
+)
+
+_TAIL = 0.025
+_WEAK_F = 10.0
+_EXTREME_WEIGHT = 20.0
+_LEAST_EFFECTIVE_SHARE = 0.5
+_WEIGHT_SUM_TOLERANCE = 0.02
+_DISAGREEMENT_P = 0.01
+_NOTABLE_SKEWNESS, _NOTABLE_KURTOSIS = 0.5, 1.0
+
+
+def diagnostics_row(
+    arm: ResponseArm, fitted: Floats, gammas: Floats, replicates: Floats | None
+) -> dict[str, Any]:
+    """From the fit in standard units, and the replicates' γ and (bootstrap only) means."""
+    data, estimated = arm.data, arm.estimates_gamma
+    weights = 1 + data.odds(fitted[None])[0]
+    gamma = math.nan if arm.gamma is None else arm.gamma
+    spread = (math.nan,) * 3
+    if estimated:
+        gamma = float(fitted[-1] / data.scales[-1])
+        spread = _spread(gamma, gammas, "jackknife" if replicates is None else "bootstrap")
+    calibrated = estimated and arm.settings.fit == "calibration"
+    return {
+        "visit": arm.visit,
+        "arm": arm.label,
+        "subjects": len(data.observed),
+        "observed": len(weights),
+        "estimated": estimated,
+        "gamma": gamma,
+        **dict(zip(("gamma_se", "gamma_lower", "gamma_upper"), spread, strict=True)),
+        **vars(instrument_strength(data) if estimated else Strength()),
+        "overidentification_p": overidentification_p(data, fitted) if calibrated else math.nan,
+        "largest_weight": float(weights.max()),
+        "weight_sum": float(weights.sum()),
+        "effective_size": float(weights.sum() ** 2 / (weights**2).sum()),
+        **vars(Shape() if replicates is None else shape(replicates)),
+    }
+
+
+def arm_warnings(arm: ResponseArm, row: dict[str, Any]) -> list[Note]:
+    problems = []
+    if row["f_statistic"] < _WEAK_F:
+        problems.append(
+            f"the instrument is weak (F = {number(row['f_statistic'], 1)}, below {_WEAK_F:g}), so "
+            "gamma and the mean may be biased and their intervals too narrow. Rely on a "
+            "`gamma_grid` instead."
+        )
+    if row["overidentification_p"] < _DISAGREEMENT_P:
+        problems.append(
+            f"the instruments disagree about gamma (p-value {p_value(row['overidentification_p'])}"
+            "): one may affect response directly, or the response model may be wrong."
+        )
+    if (
+        row["largest_weight"] > _EXTREME_WEIGHT
+        or row["effective_size"] < _LEAST_EFFECTIVE_SHARE * row["observed"]
+    ):
+        problems.append(
+            f"the weights are extreme: one respondent stands for {number(row['largest_weight'])} "
+            f"subjects, and {row['observed']} respondents count as "
+            f"{number(row['effective_size'], 0)}. A few outcomes drive the estimate."
+        )
+    if abs(row["weight_sum"] / row["subjects"] - 1) > _WEIGHT_SUM_TOLERANCE:
+        problems.append(
+            f"the weights sum to {percent(row['weight_sum'] / row['subjects'], 1)} of the arm's "
+            "size, so the respondents do not stand for it well. Compare `fit: calibration`."
+        )
+    if row["normality_p"] < _DISAGREEMENT_P and (
+        abs(row["skewness"]) > _NOTABLE_SKEWNESS or row["excess_kurtosis"] > _NOTABLE_KURTOSIS
+    ):
+        problems.append(
+            f"the bootstrap estimates are not normal (skewness {number(row['skewness'], 2)}, "
+            f"excess kurtosis {number(row['excess_kurtosis'], 2)}), so intervals and p-values are "
+            "rough."
+        )
+    if not arm.complete and not arm.data.outcome.any():
+        problems.append(
+            "every observed outcome is the same. Gamma then has no effect: the missing outcomes "
+            "are taken to be that value too, with no allowance for doubt."
+        )
+    return [Note(f"In {arm.where}, {problem}", warning=True) for problem in problems]
+
+
+def several_roots(arm: ResponseArm, roots: Floats) -> Note:
+    gammas = [number(gamma) for gamma in roots[:, -1] / arm.data.scales[-1]]
+    return Note(
+        f"In {arm.where}, the equations have more than one solution: gamma = {joined(gammas)}. The "
+        "first, nearest to missing at random, is used, and its interval ignores the others. The "
+        "data do not settle gamma: rely on a `gamma_grid`.",
+        warning=True,
+    )
+
+
+def plan_notes(context: Step) -> list[Note]:
+    settings = context.settings
+    notes = [Note(text, warning=True) for text in _unused_keys(context)]
+    if _depends_on_origin(settings):
+        notes.append(
+            Note(
+                "After the kernel fit the weights need not sum to the arm's size, so the IPW mean "
+                "depends on where the outcome's zero lies: adding a constant to every outcome "
+                "changes the differences between arms. `estimator: ipw_normalised` does not."
+            )
+        )
+    return notes
+
+
+def _depends_on_origin(settings: NonignorableSettings) -> bool:
+    return settings.fit == "kernel" and settings.estimator == "ipw"
+
+
+def _unused_keys(context: Step) -> list[str]:
+    settings = context.settings
+    if uses_kernel(settings):
+        return []
+    unused = [key for key in ("bandwidth", "smooth_on") if getattr(settings, key) is not None]
+    texts = [f"`{key}` is not used: calibration with IPW involves no kernel." for key in unused]
+    if settings.instruments and None not in fixed_gammas(context):
+        texts.append("`instruments` are not used: gamma is fixed, and no kernel smooths on them.")
+    return texts
+
+
+def _spread(gamma: float, replicates: Floats, scheme: Scheme) -> tuple[float, float, float]:
+    """The SE and 95% interval. The bootstrap's is by percentiles, because γ is often skewed."""
+    if len(replicates) < 2:
+        return (math.nan,) * 3
+    if scheme == "bootstrap":
+        lower, upper = np.quantile(replicates, [_TAIL, 1 - _TAIL])
+        return float(replicates.std(ddof=1)), float(lower), float(upper)
+    record = from_replicates(np.array([gamma]), replicates[:, None], scheme, np.ones(1))
+    se, z = math.sqrt(record.covariance[0, 0]), -float(special.ndtri(_TAIL))
+    return se, gamma - z * se, gamma + z * se

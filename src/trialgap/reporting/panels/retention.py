@@ -1,0 +1,148 @@
+"""What a three-arm test adds to its two rows: Fieller's interval, the correlation and the error."""
+
+import math
+
+from matplotlib.axes import Axes
+
+from trialgap.analysis.three_arm_notes import confidence_set
+from trialgap.core.outputs import Row, rows_of
+from trialgap.core.wording import assumption_name, estimand_name, number, p_value, visit_name
+from trialgap.hypotheses.fieller import Ratio
+from trialgap.reporting.blocks import AnalysisView, Block, Grid, Heading, Paragraph, Plot
+from trialgap.reporting.style import COLOURS, GREY, new_figure, shortened
+
+ORDER = 3
+
+
+_MOST_PLOTTED = 24
+_FARTHEST = 5.0
+"""Fractions beyond this are off the plot; the table has them."""
+
+
+def build(view: AnalysisView) -> list[Block]:
+    rows = rows_of(view.earlier.tables.get("three_arm", {}))
+    if not rows:
+        return []
+    labels = _labels(rows)
+    blocks: list[Block] = [Heading("Three-arm test"), _explanation(rows), _results(rows, labels)]
+    hierarchical = [pair for pair in zip(rows, labels, strict=True) if pair[0]["power_from"]]
+    if hierarchical:
+        blocks.append(_hierarchical(hierarchical))
+    if len(rows) <= _MOST_PLOTTED:
+        blocks.append(_plot(rows, labels))
+    return blocks
+
+
+def _labels(rows: list[Row]) -> list[str]:
+    """Each row's procedure, and whatever else tells it from the others."""
+    parts = [
+        (
+            row["procedure"].replace("_", " "),
+            f"margin {row['margin']:g}"
+            if math.isnan(row["retention"])
+            else f"θ {row['retention']:g}",
+            f"α {row['alpha']:g}",
+            assumption_name(row["assumption"]),
+            estimand_name(row["estimand"]),
+            f"at {visit_name(row['visit'])}",
+            " / ".join(row[role] for role in ("experimental", "reference", "placebo")),
+        )
+        for row in rows
+    ]
+    shown = [i for i, column in enumerate(zip(*parts, strict=True)) if not i or len({*column}) > 1]
+    return [", ".join(part[i] for i in shown) for part in parts]
+
+
+def _explanation(rows: list[Row]) -> Paragraph:
+    roles = {(row["experimental"], row["reference"], row["placebo"]) for row in rows}
+    experimental, reference, placebo = (
+        [f" ({arm})" for arm in roles.pop()] if len(roles) == 1 else [""] * 3
+    )
+    return Paragraph(
+        f"The reference{reference} must first be shown to beat placebo{placebo}: this is assay "
+        f"sensitivity. Only then can the experimental arm{experimental} be declared non-inferior. "
+        "The retained fraction is the experimental arm's effect over placebo, divided by the "
+        "reference's."
+    )
+
+
+def _ratio(row: Row) -> Ratio:
+    excluded = (row["excluded_from"], row["excluded_to"])
+    limits = row["ratio"], row["ratio_lower"], row["ratio_upper"]
+    return Ratio(*limits, excluded=None if math.isnan(excluded[0]) else excluded)
+
+
+def _results(rows: list[Row], labels: list[str]) -> Grid:
+    return Grid(
+        "Fieller's interval is unbounded when the reference does not differ significantly from "
+        "placebo. ρ is the correlation between the two test statistics.",
+        ["Test", "Assay sensitivity", "Non-inferiority", "Retained", "Fieller's interval", "ρ"],
+        [
+            [
+                label,
+                "shown" if row["assay_sensitivity"] else "not shown",
+                "shown" if row["non_inferior"] else "not shown",
+                number(row["ratio"], 3),
+                f"{confidence_set(_ratio(row))} ({100 * (1 - 2 * row['alpha']):g}%)",
+                number(row["rho"], 3),
+            ]
+            for row, label in zip(rows, labels, strict=True)
+        ],
+        text_columns=3,
+    )
+
+
+def _hierarchical(labelled: list[tuple[Row, str]]) -> Grid:
+    return Grid(
+        "Once assay sensitivity is shown, these procedures lower the second critical value "
+        "according to the first test's estimated power, and adjust the p-value to match; Fieller's "
+        "interval is not adjusted. The worst case is the largest familywise error over all true "
+        "effects, at this trial's ρ and in large samples.",
+        ["Test", "Estimated power", "Shift k", "Unadjusted p", "Nominal α", "Worst-case error"],
+        [
+            [
+                label,
+                f"{number(row['power'], 3)} ({row['power_from']})",
+                number(row["shift"], 2),
+                p_value(row["unadjusted_p_value"]),
+                f"{row['alpha']:g}",
+                number(row["worst_case_error"]),
+            ]
+            for row, label in labelled
+        ],
+    )
+
+
+def _plot(rows: list[Row], labels: list[str]) -> Plot:
+    figure, (axes,) = new_figure(height=1.1 + 0.32 * len(rows))
+    keys = ("ratio", "ratio_lower", "ratio_upper", "excluded_from", "excluded_to")
+    marks = [0.0, 1.0, *(row[key] for row in rows for key in keys if abs(row[key]) <= _FARTHEST)]
+    room = 0.15 * (max(marks) - min(marks))
+    edges = min(marks) - room, max(marks) + room
+    for height, row in enumerate(rows):
+        _draw_set(axes, _ratio(row), height, edges)
+        axes.plot(row["retention"], height, "|", color=COLOURS[1], markersize=15, mew=2)
+    for value in (0, 1):
+        axes.axvline(value, color=GREY, linewidth=0.8, linestyle=":")
+    axes.set(xlim=(edges[0] - room / 4, edges[1] + room / 4), ylim=(len(rows) - 0.4, -0.6))
+    axes.set_yticks(range(len(rows)), [shortened(label, 50) for label in labels])
+    axes.set_xlabel("Fraction of the reference's effect retained")
+    caption = (
+        "The retained fraction with Fieller's interval; an arrow means that it runs on. An upright "
+        "bar marks the fraction required. At 0 the arm equals placebo, and at 1 the reference."
+    )
+    return Plot("retained fraction", figure, caption)
+
+
+def _draw_set(axes: Axes, ratio: Ratio, height: int, edges: tuple[float, float]) -> None:
+    stretches = [(ratio.lower, ratio.upper)]
+    if ratio.excluded:
+        stretches = [(-math.inf, ratio.excluded[0]), (ratio.excluded[1], math.inf)]
+    for start, stop in stretches:
+        if start < edges[1] and stop > edges[0]:
+            axes.hlines(height, max(start, edges[0]), min(stop, edges[1]), color=COLOURS[0])
+        if start < edges[0]:
+            axes.plot(edges[0], height, "<", color=COLOURS[0])
+        if stop > edges[1]:
+            axes.plot(edges[1], height, ">", color=COLOURS[0])
+    axes.plot(ratio.estimate, height, "o", color=COLOURS[0], markersize=6)
