@@ -10,7 +10,7 @@ from trialgap.config.analyses.binary_settings import ExtremeCaseSettings
 from trialgap.config.analyses.common_settings import AnalysisSettings, Interval
 from trialgap.core.errors import ConfigError
 from trialgap.core.record import ArmEstimates, Contrast
-from trialgap.hypotheses.differences import Difference, WaldDifference, contrast_beyond_rounding
+from trialgap.hypotheses.differences import Difference, WaldDifference, linear_inference
 from trialgap.hypotheses.proportions import (
     ClippedWald,
     NewcombeDifference,
@@ -51,9 +51,10 @@ def difference(
 ) -> Difference:
     """Inference on `arm − versus`, or on `arm` alone."""
     interval = _chosen_interval(context)
-    contrast = contrast_beyond_rounding(record, record.difference_weights(arm, versus))
-    if interval is None:
-        return WaldDifference(contrast)
+    linear = linear_inference(record, record.difference_weights(arm, versus))
+    if interval is None or not isinstance(linear, WaldDifference):
+        return linear
+    contrast = linear.contrast
     if interval == "wald" and contrast.se > _NO_SPREAD:
         return ClippedWald(contrast, lowest=0.0 if versus is None else -1.0)
 

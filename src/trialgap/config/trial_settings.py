@@ -168,6 +168,8 @@ class TrialSettings(Source):
     """The unfavourable values. Needed if there is more than one."""
     categorical: OneOrMore[Label] = Field(default_factory=list)
     """Columns whose numbers are codes for categories."""
+    numeric: OneOrMore[Label] = Field(default_factory=list)
+    """Columns of measurements that are stored as text, or that look like codes."""
     carry_forward: OneOrMore[Label] = Field(default_factory=list)
     """Columns that change over time, whose last value stands in where a visit has none."""
     missing_covariates: Literal["error", "mean_and_indicator"] = "error"

@@ -7,12 +7,13 @@ thousands of designs and because no text from a plan may be evaluated.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations, product
+from itertools import combinations, compress, product
 
 import numpy as np
 
-from trialgap.core.arrays import Floats
+from trialgap.core.arrays import Bools, Floats, Ints
 from trialgap.core.errors import ConfigError, DataError, listing
+from trialgap.core.outputs import Note
 from trialgap.core.terms import Term
 from trialgap.core.trial import Column, Trial
 
@@ -40,6 +41,37 @@ def subject_design(
     visit %= len(trial.visits)
     design = _build(trial, terms, arm, slice(visit, visit + 1))
     return Design(design.matrix[:, 0], design.names)
+
+
+def aliased_columns(rows: Floats) -> Bools:
+    """Which columns of a (rows, columns) design, intercept first, repeat the ones before them."""
+    # Centring keeps a covariate with a large mean from passing for the intercept.
+    centred = rows - np.where(np.arange(rows.shape[1]) > 0, rows[0], 0.0)
+    lengths = np.linalg.norm(centred, axis=0)
+    triangle = np.linalg.qr(centred / np.where(lengths > 0, lengths, 1.0), mode="r")
+    basis, aliased = np.empty((len(triangle), 0)), np.ones(rows.shape[1], dtype=bool)
+    for index, column in enumerate(np.transpose(triangle)):
+        for _ in range(2):  # the second pass removes the rounding error of the first
+            column = column - basis @ (column @ basis)
+        if (length := np.linalg.norm(column)) > _RANK_TOLERANCE:
+            basis, aliased[index] = np.column_stack([basis, column / length]), False
+    return aliased
+
+
+def without_aliased(design: Design, fitted: Bools | Ints, where: str) -> tuple[Design, list[Note]]:
+    """Drop the columns that add nothing among the `fitted` rows, as R's lm and PROC MIXED do.
+
+    `where` opens the note, as in "At visit 3".
+    """
+    aliased = aliased_columns(design.matrix[fitted])
+    if not aliased.any():
+        return design, []
+    text = (
+        f"{where}, the model leaves out {listing(compress(design.names, aliased))}: among the "
+        "subjects fitted, each is constant or follows from the other terms."
+    )
+    kept = Design(design.matrix[..., ~aliased], tuple(compress(design.names, ~aliased)))
+    return kept, [Note(text)]
 
 
 def require_full_rank(rows: Floats, names: Sequence[str], where: str) -> None:

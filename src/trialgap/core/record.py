@@ -58,6 +58,10 @@ class ArmEstimates:
     reduced_covariances: Floats | None = None
     """(J, A, A): `covariance` likewise."""
 
+    profile: Floats | None = None
+    """(A, G, 3): where an arm's estimate hangs on a parameter about which the data say little,
+    its value, variance and chi-squared misfit on a grid of that parameter."""
+
     def contrast(self, weights: Floats) -> Contrast:
         variance = max(float(weights @ self.covariance @ weights), 0.0)
         return Contrast(

@@ -8,6 +8,7 @@ import numpy as np
 from trialgap.core.arrays import Bools, Floats, Ints
 from trialgap.core.errors import ConfigError, DataError, listing, suggestion
 from trialgap.core.labels import find_label, match_label
+from trialgap.core.scales import OutcomeScale
 
 SUCCESS_AT_BASELINE = "(success at baseline)"
 """The column, 1 or 0, that a binary trial has where its `success` applies to the baseline too."""
@@ -25,6 +26,8 @@ class Column:
     """Where the mean stands in for a missing number; designs add this as an indicator."""
     problem: str | None = None
     """Why the column cannot be used. Raised only if an analysis asks for it."""
+    caution: str | None = None
+    """A doubt about how it was read: a warning beside each analysis that uses it."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,8 @@ class Trial:
     outcome_name: str = "outcome"
     baseline_name: str | None = None
     """The key of the outcome's baseline value in `columns`."""
-    change_from_baseline: bool = False
+    scale: OutcomeScale = "value"
+    """What `outcome` holds. Under `log`, the baseline's column is logged too."""
     higher_is_better: bool = True
     binary: bool = False
     events: Events | None = None
@@ -68,11 +72,35 @@ class Trial:
     """How many subjects the plan left out, by reason."""
     remarks: tuple[str, ...] = ()
     """What reading the file decided, for the report. They name no subject."""
+    cautions: tuple[str, ...] = ()
+    """Doubts about the outcomes: warnings beside every analysis. They name no subject."""
+    endpoint: str = ""
+    """Its name in the plan and in the result tables."""
+    label: str = ""
+    unit: str = ""
+    """Of the score itself, whatever the `scale`."""
+    arm_labels: Mapping[str, str] = field(default_factory=dict)
+    """What people read in place of an arm's label, in the order that they should see."""
+    times: tuple[float, ...] | None = None
+    """A number for each visit, where the plan or the visits' labels give one."""
+    scores: Floats | None = None
+    """(subjects, visits): where success is a threshold, the scores that were held against it."""
+    carried_forward: Bools | None = None
+    """(subjects, visits): outcomes that the file itself had imputed, as ADaM's DTYPE marks."""
+    assigned: Bools | None = None
+    """(subjects, visits): outcomes that an analysis's `after_event` set, and nobody measured."""
+    failed: Bools | None = None
+    """(subjects, visits): where `after_event` counts a subject as no responder, at any score."""
 
     @property
     def kind(self) -> str:
         """What the outcome is. A method has a module for each kind that it takes."""
         return "binary" if self.binary else "continuous"
+
+    @property
+    def change_from_baseline(self) -> bool:
+        """Whether no change is an outcome of zero."""
+        return self.scale in ("change", "percent_change")
 
     @property
     def observed(self) -> Bools:

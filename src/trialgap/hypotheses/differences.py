@@ -54,6 +54,11 @@ class WaldDifference:
         return self.contrast.estimate - half_width, self.contrast.estimate + half_width
 
 
+def linear_inference(record: ArmEstimates, weights: Floats) -> Difference:
+    """Tests and intervals for any weighted sum of the arms' estimates."""
+    return WaldDifference(contrast_beyond_rounding(record, weights))
+
+
 @dataclass(frozen=True)
 class Decision:
     """A one-sided test, oriented so that a large statistic rejects."""

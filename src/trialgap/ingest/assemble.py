@@ -85,7 +85,7 @@ def _assemble(table: Table, settings: TrialSettings, folder: Path) -> Trial:
         visit_name=settings.visit or "visit",
         outcome_name=settings.outcome[0] if len(settings.outcome) == 1 else "outcome",
         baseline_name=baseline_name,
-        change_from_baseline=is_change and not binary,
+        scale="change" if is_change and not binary else "value",
         higher_is_better=binary or settings.better == "higher",
         binary=binary,
         events=events,

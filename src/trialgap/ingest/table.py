@@ -4,7 +4,7 @@ import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -131,6 +131,8 @@ class Table:
     sources: tuple[tuple[str, str], ...]
     """Each file's name, and its word for a row."""
     remarks: tuple[str, ...] = ()
+    labels: Mapping[str, str] = field(default_factory=dict)
+    """The description that the file gives of a column, by the column's name."""
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -46,7 +46,7 @@ def test_return_to_baseline_uses_the_baseline_given_other_covariates(by_arm, as_
     trial = dropout_trial()
     base, site = trial.columns["base"].values, trial.columns["site"].values
     if as_change:
-        trial = replace(trial, outcome=trial.outcome - base[:, None], change_from_baseline=True)
+        trial = replace(trial, outcome=trial.outcome - base[:, None], scale="change")
     view = finished(
         trial,
         method="conditional_mean",

@@ -143,7 +143,7 @@ def test_a_score_and_its_change_give_the_same_on_every_scale():
     ]
     views = [
         analyse(one, "draws", estimands=estimands, assumptions=["copy_reference", "washout"])
-        for one in (trial, replace(trial, outcome=change, change_from_baseline=True))
+        for one in (trial, replace(trial, outcome=change, scale="change"))
     ]
     np.testing.assert_allclose(*map(figures, views), atol=1e-8)
     labels = ["responder", "responder_2", "responder_tenth", "quantile_0.25"]

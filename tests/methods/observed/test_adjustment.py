@@ -98,7 +98,7 @@ def test_influence_and_bootstrap_agree_on_the_arms_joint_covariance(frame, metho
 
 @every_method
 def test_without_covariates_the_means_are_unadjusted(frame, method):
-    trial = as_trial(frame, change_from_baseline=True)
+    trial = as_trial(frame, scale="change")
     view = finished(trial, bootstrap=20, **method)
     assert_allclose(record(view).estimate, frame.groupby("arm").y.mean())
 
@@ -216,7 +216,7 @@ def test_ancova_refuses_collinear_covariates(frame):
 def test_change_score_is_welchs_test_on_the_changes(frame):
     change = (frame.y - frame.base).dropna()
     welch = stats.ttest_ind(change[frame.arm == 1], change[frame.arm == 0], equal_var=False)
-    already = as_trial(frame.assign(y=frame.y - frame.base), change_from_baseline=True)
+    already = as_trial(frame.assign(y=frame.y - frame.base), scale="change")
     for trial in (as_trial(frame), already):
         found = contrasts(finished(trial, method="change_score", bootstrap=2)).iloc[0]
         assert_allclose([found.estimate / found.se, found.df], [welch.statistic, welch.df])

@@ -1,6 +1,6 @@
 """Settings of the methods that adjust one visit's outcome for baseline covariates."""
 
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
@@ -45,7 +45,6 @@ class SemiparametricSettings(AdjustmentSettings):
 class AncovaSettings(ClassicalSettings):
     """Least squares on the arm and the covariates, for the subjects with an outcome."""
 
-    premise: ClassVar[str] = "adjusted_completers"
     modules = scores_or_successes("observed.ancova")
 
     method: Literal["ancova"]
@@ -54,7 +53,6 @@ class AncovaSettings(ClassicalSettings):
 class ChangeScoreSettings(ClassicalSettings):
     """The mean change from baseline of the subjects with an outcome."""
 
-    premise: ClassVar[str] = "changes"
     modules = scores_or_successes("observed.change_score")
 
     method: Literal["change_score"]
@@ -63,7 +61,6 @@ class ChangeScoreSettings(ClassicalSettings):
 class KochSettings(SemiparametricSettings):
     """Koch's nonparametric analysis of covariance, for the subjects with an outcome."""
 
-    premise: ClassVar[str] = "adjusted_completers"
     modules = scores_or_successes("observed.koch")
 
     method: Literal["koch"]
@@ -72,7 +69,6 @@ class KochSettings(SemiparametricSettings):
 class TsiatisSettings(SemiparametricSettings):
     """A forward-selected regression in each arm, averaged over all subjects."""
 
-    premise: ClassVar[str] = "regression_by_arm"
     modules = scores_or_successes("observed.tsiatis")
 
     method: Literal["tsiatis"]
@@ -91,7 +87,6 @@ class TsiatisSettings(SemiparametricSettings):
 class EmpiricalLikelihoodSettings(SemiparametricSettings):
     """Weights on the subjects with an outcome that balance the covariates."""
 
-    premise: ClassVar[str] = "working_models"
     modules = scores_or_successes("weighting.empirical_likelihood")
 
     method: Literal["empirical_likelihood"]

@@ -32,7 +32,6 @@ class ExtremeCaseSettings(MeanOnlySettings):
     """Every missing binary outcome is a success (`best_case`) or a failure (`worst_case`)."""
 
     modules = {"binary": "binary.extreme_case"}
-    premise: ClassVar[str] = "extreme_case"
 
     method: Literal["best_case", "worst_case"]
 
@@ -105,7 +104,6 @@ class TwoStageSettings(MeanOnlySettings, EarlierVisitsSettings, TippingSettings)
 
     imputes: ClassVar[bool] = True
     modules = {"binary": "binary.two_stage"}
-    premise: ClassVar[str] = "multipliers"
 
     method: Literal["two_stage"]
     multiplier: Annotated[dict[Label, ArmMultiplier], Stage.IMPUTE] = Field(default_factory=dict)

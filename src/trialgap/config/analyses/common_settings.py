@@ -26,8 +26,6 @@ class AnalysisSettings(Settings):
     """Whether the method has an impute stage."""
     modules: ClassVar[Mapping[str, str]]
     """For each kind of outcome that the method can analyse, its module below `methods`."""
-    premise: ClassVar[str]
-    """The function of `simulation.calibration.premises` that makes its assumption true."""
 
     method: str
     """How to analyse the trial."""

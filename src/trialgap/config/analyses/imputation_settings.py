@@ -70,7 +70,6 @@ class ImputationSettings(ResamplingSettings, TippingSettings):
     """What the three methods share."""
 
     imputes: ClassVar[bool] = True
-    premise: ClassVar[str] = "imputation"
 
     model: ModelSettings = Field(default_factory=ModelSettings)
     """The model from which outcomes are imputed."""

@@ -1,6 +1,6 @@
 """Settings of `method: mmrm`."""
 
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -13,7 +13,6 @@ class MmrmSettings(MeanOnlySettings):
     """A mixed model for repeated measures, which assumes that outcomes are missing at random."""
 
     modules = {"continuous": "normal.mmrm"}
-    premise: ClassVar[str] = "mixed_model"
 
     method: Literal["mmrm"]
     model: ModelSettings = Field(default_factory=ModelSettings)

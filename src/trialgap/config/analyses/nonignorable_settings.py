@@ -1,6 +1,6 @@
 """Settings of `method: nonignorable`."""
 
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -17,7 +17,6 @@ Estimator = Literal["ipw", "ipw_normalised", "regression", "aipw"]
 class NonignorableSettings(MeanOnlySettings, ResamplingSettings):
     """The chance of a missing outcome depends on `covariates` and on that outcome itself."""
 
-    premise: ClassVar[str] = "response_model"
     modules = scores_or_successes("weighting.nonignorable")
 
     method: Literal["nonignorable"]

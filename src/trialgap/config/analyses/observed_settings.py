@@ -1,6 +1,6 @@
 """Settings of `method: complete_case`."""
 
-from typing import ClassVar, Literal
+from typing import Literal
 
 from trialgap.config.analyses.common_settings import (
     MeanOnlySettings,
@@ -12,7 +12,6 @@ from trialgap.config.analyses.common_settings import (
 class CompleteCaseSettings(MeanOnlySettings, ResamplingSettings):
     """The unadjusted mean or proportion of the subjects with an outcome."""
 
-    premise: ClassVar[str] = "completers"
     modules = scores_or_successes("observed.complete_case")
 
     method: Literal["complete_case"]

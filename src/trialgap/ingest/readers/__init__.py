@@ -28,8 +28,16 @@ _SIGNATURES = {
 }
 
 
-def read_table(settings: Source, folder: Path, wanted: Collection[str] = ()) -> Table:
-    """`wanted` holds names and labels from the plan, which point to the header and encoding."""
+def read_table(
+    settings: Source,
+    folder: Path,
+    wanted: Collection[str] = (),
+    keep: Collection[str] | None = None,
+) -> Table:
+    """`wanted` holds names and labels from the plan, which point to the header and encoding.
+
+    With `keep`, only those columns need be parsed. Names that the file lacks are passed over.
+    """
     if settings.path is None:
         raise ConfigError("the trial needs `path`, its data file.")
     try:

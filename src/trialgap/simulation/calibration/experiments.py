@@ -7,7 +7,8 @@ from functools import partial
 from trialgap.core.outputs import Output, rows_of
 from trialgap.simulation.calibration.calibration_table import summarise_calibration
 from trialgap.simulation.calibration.law import Change
-from trialgap.simulation.calibration.premises import Step, premises_of
+from trialgap.simulation.calibration.premise import Step
+from trialgap.simulation.calibration.premises import premises_of
 from trialgap.simulation.calibration.true_effects import plan_hypotheses
 from trialgap.simulation.findings import Findings, combined
 from trialgap.simulation.replicates import Experiment

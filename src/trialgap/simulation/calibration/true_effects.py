@@ -12,7 +12,8 @@ from trialgap.core.arrays import Floats
 from trialgap.core.outputs import Output, Row, Target, rows_of, table_from_rows
 from trialgap.core.trial import Trial
 from trialgap.simulation.calibration.law import FITTED, Change
-from trialgap.simulation.calibration.premises import Premise, Step, premises_of
+from trialgap.simulation.calibration.premise import Premise, Step
+from trialgap.simulation.calibration.premises import premises_of
 from trialgap.simulation.findings import Series, readings
 
 _DOUBLINGS = 8
