@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from tests.ingest.samples import contents
 from tests.support import make_trial
 from trialgap.core.outputs import Cube, Note, Output, Target
 from trialgap.core.trial import Column, Events
@@ -43,6 +44,7 @@ def test_trial_returns_exactly(tmp_path):
         "age": Column(RNG.random(4), filled=np.array([True, False, False, False])),
         "rescue": Column(np.array([[0, 1.0]] * 4), ("no", "yes")),
         "lab": Column(np.full(4, np.nan), problem="row 3 holds '<5'"),
+        "file": Column(np.arange(4.0), caution="these may be codes"),
     }
     trial = replace(
         make_trial([[1, np.nan]] * 4, [0, 1, 1, 0], arms=["z", "a"]),
@@ -50,11 +52,12 @@ def test_trial_returns_exactly(tmp_path):
         events=Events(np.array([1, 2, 2, 0]), np.array([0, -1, -1, 0]), ("moved",)),
         left_out={"no baseline": 2},
         remarks=("read as UTF-8",),
+        cautions=("take care",),
+        scale="log",
+        arm_labels={"a": "Active", "z": "Placebo"},
+        times=(2.0, 4.5),
+        scores=RNG.random((4, 2)),
+        carried_forward=RNG.random((4, 2)) > 0.5,
     )
     write_trial(trial, tmp_path)
-
-    def plain(trial):
-        columns = {name: vars(column) for name, column in trial.columns.items()}
-        return {**vars(trial), "columns": columns, "events": vars(trial.events)}
-
-    np.testing.assert_equal(plain(read_trial(tmp_path)), plain(trial))
+    assert contents(read_trial(tmp_path)) == contents(trial)

@@ -1,77 +1,102 @@
-"""A `Trial` as a folder: Parquet for what concerns subjects, JSON for labels and settings."""
+"""A `Trial` as a folder: Parquet for what concerns subjects, JSON for labels and settings.
+
+Fields are stored by their type, so a new one needs no code here. An array is (subjects,) or
+(subjects, visits), and trial.json says where it is.
+"""
 
 import json
-from dataclasses import fields
+from collections.abc import Callable, Mapping
+from dataclasses import fields, is_dataclass
+from functools import cache
 from pathlib import Path
-from typing import Any
+from types import UnionType
+from typing import Any, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
+from numpy.typing import NDArray
 
 from trialgap.core.outputs import Cube
 from trialgap.core.tidy_parquet import read_cube, read_table, write_cube, write_table
-from trialgap.core.trial import Column, Events, Trial
+from trialgap.core.trial import Trial
 
-_ARRAYS = {"subjects", "arm", "outcome", "columns", "events"}
+Place = tuple[str, ...]
+"""The fields and keys that lead from the trial to a value."""
 
 
 def write_trial(trial: Trial, folder: Path) -> None:
-    subjects = {"subject": list(trial.subjects), "arm": [trial.arms[arm] for arm in trial.arm]}
-    events = {}
-    if trial.events is not None:
-        events = {"first_affected": trial.events.first_affected, "reason": trial.events.reason}
-    write_table({**subjects, **events}, folder / "subjects.parquet")
-    axes = {"subject": trial.subjects, "visit": trial.visits}
-    write_cube(Cube(trial.outcome, axes), folder / "outcomes.parquet")
-
     # Rows are in the order of subjects.parquet, and of outcomes.parquet for `by_visit`.
-    groups: dict[str, dict[str, np.ndarray]] = {"by_subject": {}, "by_visit": {}, "filled": {}}
-    for name, column in trial.columns.items():
-        groups["by_subject" if column.values.ndim == 1 else "by_visit"][name] = (
-            column.values.ravel()
-        )
-        if column.filled is not None:
-            groups["filled"][name] = column.filled
-    for group, table in groups.items():
-        write_table(table, folder / f"columns_{group}.parquet")
-
-    described = {f.name: getattr(trial, f.name) for f in fields(trial) if f.name not in _ARRAYS}
-    described["reasons"] = None if trial.events is None else trial.events.reasons
-    described["columns"] = {
-        name: {"levels": column.levels, "problem": column.problem}
-        for name, column in trial.columns.items()
+    tables: dict[str, dict[str, Any]] = {
+        "subjects": {"subject": list(trial.subjects), "arm": [trial.arms[i] for i in trial.arm]},
+        **{f"columns_{group}": {} for group in ("by_subject", "by_visit", "filled")},
     }
+
+    def store(values: NDArray[Any], place: Place) -> dict[str, Any]:
+        file, column = _home(place, values.ndim)
+        if column is None:
+            axes = {"subject": trial.subjects, "visit": trial.visits}
+            write_cube(Cube(values, axes), folder / f"{file}.parquet")
+        else:
+            tables.setdefault(file, {})[column] = values.ravel()
+        return {"file": f"{file}.parquet", "column": column, "shape": values.shape}
+
+    described = {
+        field.name: _described(getattr(trial, field.name), (field.name,), store)
+        for field in fields(trial)
+        if field.name not in ("subjects", "arm")
+    }
+    for file, table in tables.items():
+        write_table(table, folder / f"{file}.parquet")
     (folder / "trial.json").write_text(json.dumps(described, indent=1) + "\n", encoding="utf-8")
 
 
 def read_trial(folder: Path) -> Trial:
+    table = cache(read_table)
+
+    def load(file: str, column: str | None, shape: list[int]) -> NDArray[Any]:
+        if column is None:
+            return read_cube(folder / file).values
+        return table(folder / file)[column].reshape(shape)
+
     described = json.loads((folder / "trial.json").read_bytes())
-    subjects = read_table(folder / "subjects.parquet")
-    outcome = read_cube(folder / "outcomes.parquet").values
-    values = read_table(folder / "columns_by_subject.parquet") | {
-        name: column.reshape(outcome.shape)
-        for name, column in read_table(folder / "columns_by_visit.parquet").items()
-    }
-    filled = read_table(folder / "columns_filled.parquet")
-    columns = {
-        name: Column(values[name], _frozen(about["levels"]), filled.get(name), about["problem"])
-        for name, about in described.pop("columns").items()
-    }
-    reasons = _frozen(described.pop("reasons"))
+    subjects = table(folder / "subjects.parquet")
     arm_index = {label: index for index, label in enumerate(described["arms"])}
-    plain: dict[str, Any] = {
-        k: tuple(v) if isinstance(v, list) else v for k, v in described.items()
-    }
-    return Trial(
-        subjects=tuple(subjects["subject"]),
-        arm=np.array([arm_index[label] for label in subjects["arm"]], dtype=np.intp),
-        outcome=outcome,
-        columns=columns,
-        events=None
-        if reasons is None
-        else Events(subjects["first_affected"], subjects["reason"], reasons),
-        **plain,
-    )
+    described["subjects"] = subjects["subject"].tolist()
+    described["arm"] = np.array([arm_index[label] for label in subjects["arm"]], dtype=np.intp)
+    trial: Trial = _restored(described, Trial, load)
+    return trial
 
 
-def _frozen(labels: list[str] | None) -> tuple[str, ...] | None:
-    return None if labels is None else tuple(labels)
+def _home(place: Place, dimensions: int) -> tuple[str, str | None]:
+    """An array's file, and its column there unless it has the file to itself."""
+    match place:
+        case ("columns", name, "values"):
+            return "columns_by_subject" if dimensions == 1 else "columns_by_visit", name
+        case ("columns", name, field):
+            return f"columns_{field}{'_by_visit' * (dimensions > 1)}", name
+        case ("outcome",):
+            return "outcomes", None
+    name = "_".join(place).removeprefix("events_")
+    return ("subjects", name) if dimensions == 1 else (name, None)
+
+
+def _described(value: Any, place: Place, store: Callable[[NDArray[Any], Place], Any]) -> Any:
+    if isinstance(value, np.ndarray):
+        return store(value, place)
+    if is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in fields(value)}
+    if isinstance(value, Mapping):
+        return {key: _described(item, (*place, key), store) for key, item in value.items()}
+    return value
+
+
+def _restored(stored: Any, kind: Any, load: Callable[..., NDArray[Any]]) -> Any:
+    if not isinstance(stored, dict):
+        return tuple(stored) if isinstance(stored, list) else stored
+    if get_origin(kind) in (Union, UnionType):
+        kind = get_args(kind)[0]
+    if get_origin(kind) is Mapping:
+        return {key: _restored(item, get_args(kind)[1], load) for key, item in stored.items()}
+    if isinstance(kind, type) and is_dataclass(kind):
+        kinds = get_type_hints(kind)
+        return kind(**{key: _restored(item, kinds[key], load) for key, item in stored.items()})
+    return load(**stored)
