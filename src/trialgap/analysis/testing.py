@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from trialgap.analysis.intervals import difference
+from trialgap.analysis.methods_paragraph import common_notes
 from trialgap.analysis.questions import Question, answer, targets_of, two_arm_questions
 from trialgap.analysis.three_arm_answers import answer_three_arm
 from trialgap.analysis.tipping_search import tipping_points
@@ -53,7 +54,8 @@ def run_tests(context: Context[AnalysisSettings]) -> Output:
     }
     if three_arm:
         tables["three_arm"] = table_from_rows([found.details for found in three_arm])
-    notes = [note for found in three_arm for note in found.notes]
+    notes = common_notes(context)
+    notes += [note for found in three_arm for note in found.notes]
     notes += [note for _, note in tested if note]
     notes += _similarity_notes(context, [question for question, _ in deciders])
     return Output(tables=tables, notes=notes) + tipping_points(context, two_arm)

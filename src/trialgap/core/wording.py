@@ -8,6 +8,8 @@ from trialgap.core.labels import as_number
 _ASSUMPTIONS = {
     "mar": "missing at random",
     "mcar": "missing completely at random",
+    "carried_forward": "values carried forward in the data",
+    "washout": "washout to baseline",
     "mnar": "missing not at random",
     "copy_increments": "copy increments in reference",
 }

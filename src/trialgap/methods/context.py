@@ -3,44 +3,95 @@
 import importlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Generic, Protocol, TypeVar, cast
 
 import numpy as np
 
-from trialgap.config.analyses.common_settings import AnalysisSettings
+from trialgap.config.analyses.common_settings import AnalysisSettings, Average
 from trialgap.core.arrays import Floats
 from trialgap.core.errors import ConfigError
+from trialgap.core.labels import match_label
 from trialgap.core.outputs import Output, Target
 from trialgap.core.randomness import stream
 from trialgap.core.record import ArmEstimates
 from trialgap.core.trial import Trial
+from trialgap.methods.intercurrent_events import after_strategies
 
 S_co = TypeVar("S_co", bound=AnalysisSettings, covariant=True)
+
+
+@dataclass(frozen=True)
+class Occasion:
+    """What `at` asks for: one visit, or the average of several."""
+
+    label: str
+    visits: tuple[int, ...]
+
+    def of(self, values: Floats) -> Floats:
+        """From values whose last axis runs over the trial's visits. NaN if any is missing."""
+        averaged: Floats = values[..., list(self.visits)].mean(axis=-1)
+        return averaged
 
 
 @dataclass(frozen=True)
 class Context(Generic[S_co]):
     name: str
     seed: int
-    trial: Trial
+    recorded: Trial
+    """The endpoint as it was read. Methods use `trial`."""
     settings: S_co
     earlier: Output = field(default_factory=Output)
     """Everything that this analysis's earlier stages returned."""
+
+    @cached_property
+    def trial(self) -> Trial:
+        """The endpoint after the analysis's strategies for intercurrent events."""
+        return after_strategies(self.recorded, self.settings.after_event)
 
     def rng(self, *purpose: str | int) -> np.random.Generator:
         """A fresh generator, the same in every stage that asks for the same purpose."""
         return stream(self.seed, self.name, *purpose)
 
-    def visits(self) -> list[int]:
-        """The visits to analyse, in time order."""
-        at, trial = self.settings.at, self.trial
-        if at == ["all"] and "all" not in trial.visits:
-            return list(range(len(trial.visits)))
-        return sorted({trial.visit_index(label, "at") for label in at}) or [len(trial.visits) - 1]
+    def occasions(self) -> list[Occasion]:
+        """The visits to analyse in time order, then any averages."""
+        trial, visits, averages = self.recorded, set[int](), []
+        everything = tuple(range(len(trial.visits)))
+        for wanted in self.settings.at or [trial.visits[-1]]:
+            if isinstance(wanted, Average):
+                chosen = sorted({trial.visit_index(label, "at") for label in wanted.average})
+                label = f"average of {', '.join(trial.visits[visit] for visit in chosen)}"
+                averages.append(Occasion(label, tuple(chosen)))
+            elif wanted not in ("all", "average") or match_label(wanted, trial.visits) is not None:
+                visits.add(trial.visit_index(wanted, "at"))
+            elif wanted == "all":
+                visits.update(everything)
+            else:
+                averages.append(Occasion("average", everything))
+        if averages and not (self.settings.averages and trial.kind == "continuous"):
+            raise ConfigError(
+                "at: the average over visits needs a score, and a model of all its visits. Use "
+                "`mmrm`, `conditional_mean`, `distributional` or `multiple_imputation`."
+            )
+        singles = [Occasion(trial.visits[visit], (visit,)) for visit in sorted(visits)]
+        return [*singles, *dict.fromkeys(averages)]
 
-    def mean_target(self, assumption: str, visit: int) -> Target:
-        estimand = "proportion" if self.trial.binary else "mean"
-        return Target(assumption, estimand, self.trial.visits[visit])
+    def occasion(self, label: str) -> Occasion:
+        """The one that a result's `visit` names."""
+        return next(one for one in self.occasions() if one.label == label)
+
+    def visits(self) -> list[int]:
+        """Every visit that some result rests on, in time order."""
+        return sorted({visit for one in self.occasions() for visit in one.visits})
+
+    def mean_target(self, assumption: str, at: int | Occasion) -> Target:
+        """Outcomes that the file had already filled in are not missing at random."""
+        trial = self.trial
+        at = at if isinstance(at, Occasion) else Occasion(trial.visits[at], (at,))
+        carried = trial.carried_forward is not None and trial.carried_forward[:, at.visits].any()
+        if carried and assumption in ("mcar", "mar"):
+            assumption = "carried_forward"
+        return Target(assumption, "proportion" if trial.binary else "mean", at.label)
 
 
 @dataclass(frozen=True)
@@ -76,7 +127,7 @@ class Method(Protocol):
 
 def load_method(context: Context[AnalysisSettings]) -> Method:
     """The module that runs the analysis's method on its kind of outcome."""
-    settings, kind = context.settings, context.trial.kind
+    settings, kind = context.settings, context.recorded.kind
     if mismatch := settings.outcome_mismatch(kind):
         raise ConfigError(mismatch)
     return cast(Method, importlib.import_module(f"trialgap.methods.{settings.modules[kind]}"))

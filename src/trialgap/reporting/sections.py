@@ -5,10 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from importlib import metadata
 
-from trialgap.analysis.intervals import describe_intervals
+from trialgap.analysis.methods_paragraph import methods_paragraph
 from trialgap.analysis.result_rows import result_rows
-from trialgap.core.wording import hypothesis_name, joined
-from trialgap.methods.context import load_method
+from trialgap.core.wording import joined
 from trialgap.reporting.blocks import AnalysisView, Block, Grid, Heading, Paragraph
 from trialgap.reporting.efficiency import efficiency_blocks
 from trialgap.reporting.forest import forest_plots
@@ -72,15 +71,7 @@ def _analysis(view: AnalysisView) -> Iterator[Block]:
     yield from (Paragraph(note.text) for note in notes if not note.warning)
     yield from panel_blocks(view)
     yield Heading("Methods")
-    described = load_method(view).describe(view)
-    yield Paragraph(" ".join(filter(None, [described, describe_intervals(view), _tests(view)])))
-
-
-def _tests(view: AnalysisView) -> str:
-    rows = result_rows([view], "tests")
-    levels = dict.fromkeys(f"{hypothesis_name(row['test'])} at {row['alpha']:g}" for row in rows)
-    several = " No adjustment was made for multiplicity." if len(rows) > 1 else ""
-    return f"Intervals are two-sided 95%. Tests were one-sided: {joined(list(levels))}.{several}"
+    yield Paragraph(methods_paragraph(view))
 
 
 def _provenance(contents: ReportContents) -> Iterator[Block]:

@@ -257,7 +257,7 @@ def test_the_description_names_the_kind_of_variance_and_settings_survive_a_dump(
     text = load_method(view).describe(view)
     assert ("is information-anchored" in text) == (method == "rubin")
     assert "-2 in B after moved" in text
-    assert "washout after no effect" in text
+    assert "washout to baseline after no effect" in text
     assert "left out of the model's fit" in text
     assert view.settings.model_validate(view.settings.model_dump(mode="json")) == view.settings
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, ClassVar, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from trialgap.config.base import Label, OneOrMore, Replicates, Settings, Stage
 from trialgap.config.calibration_settings import Calibration
@@ -11,6 +11,22 @@ from trialgap.config.hypothesis_settings import Test, TippingPoint, TwoArmTest
 
 Interval = Literal[
     "wald", "farrington_manning", "newcombe", "newcombe_plug_in", "miettinen_nurminen"
+]
+Strategy = Literal["keep", "discard", "failure", "baseline"]
+
+
+class Average(Settings):
+    average: Annotated[OneOrMore[Label], Field(min_length=2)]
+    """The visits to average, with equal weights."""
+
+
+def form_of(value: object) -> str:
+    """Tells a word from a set of keys, so that an error speaks of the form that was meant."""
+    return "(pairs)" if isinstance(value, dict | Settings) else "(word)"
+
+
+When = Annotated[
+    Annotated[Label, Tag("(word)")] | Annotated[Average, Tag("(pairs)")], Discriminator(form_of)
 ]
 
 
@@ -24,6 +40,10 @@ class AnalysisSettings(Settings):
 
     imputes: ClassVar[bool] = False
     """Whether the method has an impute stage."""
+    averages: ClassVar[bool] = False
+    """Whether it can analyse the average over visits."""
+    has_responders: ClassVar[bool] = False
+    """Whether it offers the `responder` estimand."""
     modules: ClassVar[Mapping[str, str]]
     """For each kind of outcome that the method can analyse, its module below `methods`."""
 
@@ -31,10 +51,18 @@ class AnalysisSettings(Settings):
     """How to analyse the trial."""
     trial: Label | None = None
     """Which of `trials` to analyse. Optional when there is only one."""
+    endpoint: Label | None = None
+    """Which of the trial's `endpoints` to analyse. Optional when there is only one."""
+    label: Annotated[Label | None, Stage.TEST] = None
+    """What people read in place of the analysis's name."""
+    role: Annotated[Literal["primary", "sensitivity", "supplementary"] | None, Stage.TEST] = None
+    """Its place in the report. By default, an endpoint's first analysis is its primary."""
     covariates: OneOrMore[Label] = Field(default_factory=list)
     """Columns to adjust for."""
-    at: OneOrMore[Label] = Field(default_factory=list)
-    """The visits to analyse, or `all`. By default, the last."""
+    at: OneOrMore[When] = Field(default_factory=list)
+    """Visits, `all`, their `average`, or `{average: [VISITS]}`. By default, the last visit."""
+    after_event: Strategy | dict[Label, Strategy] = "keep"
+    """What becomes of outcomes after an intercurrent event; by reason, if pairs."""
     interval: Annotated[Interval | None, Stage.TEST] = None
     """For a binary outcome: how to form intervals and tests. By default, `newcombe`."""
     tests: Annotated[list[Test], Field(min_length=1), Stage.TEST] = Field(
@@ -45,9 +73,9 @@ class AnalysisSettings(Settings):
     """Check the analysis on simulated trials like this one."""
 
     def outcome_mismatch(self, kind: str) -> str | None:
-        """Why the method cannot analyse an outcome of this kind, if it cannot."""
+        """Why the analysis cannot be made of an outcome of this kind, if it cannot."""
         if kind in self.modules:
-            return None
+            return self._strategy_mismatch(kind)
         if kind == "binary":
             return (
                 f"method: {self.method} needs a continuous outcome, and this one is binary. Use "
@@ -58,6 +86,18 @@ class AnalysisSettings(Settings):
             f"method: {self.method} needs a binary outcome, and this one is continuous. "
             "Set the trial's `success`, or choose another method."
         )
+
+    def _strategy_mismatch(self, kind: str) -> str | None:
+        plan = self.after_event
+        used = {plan} if isinstance(plan, str) else set(plan.values())
+        if "baseline" in used and kind != "continuous":
+            return "after_event: `baseline` is for scores. For a binary outcome use `failure`."
+        if "failure" in used and kind != "binary" and not self.has_responders:
+            return (
+                "after_event: `failure` is for a binary outcome or the `responder` estimand of an "
+                "imputation method. Set the trial's `success`, or use `baseline` for no change."
+            )
+        return None
 
     def draws_arms_together(self, assumption: str) -> bool:
         """Whether this assumption gives every arm's missing outcomes the same values."""

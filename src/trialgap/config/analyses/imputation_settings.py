@@ -1,11 +1,11 @@
 """Settings of `distributional`, `multiple_imputation` and `conditional_mean`."""
 
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
 
 from trialgap.config.analyses.binary_settings import EarlierVisitsSettings
-from trialgap.config.analyses.common_settings import ResamplingSettings, TippingSettings
+from trialgap.config.analyses.common_settings import ResamplingSettings, TippingSettings, form_of
 from trialgap.config.analyses.estimand_settings import EstimandSettings, check_estimands
 from trialgap.config.analyses.model_settings import ModelSettings
 from trialgap.config.base import Label, OneOrMore, Replicates, Settings, Stage
@@ -20,7 +20,6 @@ AssumptionName = Literal[
     "washout",
 ]
 _CONVERGING = {"jump_to_reference", "copy_reference", "copy_increments", "return_to_baseline"}
-AfterEvent = Literal["keep", "discard"]
 
 
 class ByReason(Settings):
@@ -47,10 +46,6 @@ class Shift(Settings):
     """Shift only after an event with one of these reasons. By default, every imputed value."""
 
 
-def _form(value: object) -> str:
-    return "(pairs)" if isinstance(value, dict | Settings) else "(word)"
-
-
 def _long_form_as_list(value: object) -> object:
     is_one_rule = isinstance(value, dict) and "shift" in value and len(value) > 1
     return [value] if is_one_rule else value
@@ -58,7 +53,7 @@ def _long_form_as_list(value: object) -> object:
 
 Assumption = Annotated[
     Annotated[AssumptionName, Tag("(word)")] | Annotated[ByReason, Tag("(pairs)")],
-    Discriminator(_form),
+    Discriminator(form_of),
 ]
 
 
@@ -69,12 +64,11 @@ def name_of(assumption: str | ByReason) -> str:
 class ImputationSettings(ResamplingSettings, TippingSettings):
     """What the three methods share."""
 
-    imputes: ClassVar[bool] = True
+    imputes = True
+    has_responders = True
 
     model: ModelSettings = Field(default_factory=ModelSettings)
     """The model from which outcomes are imputed."""
-    after_event: AfterEvent | dict[Label, AfterEvent] = "keep"
-    """Whether outcomes observed after an event are analysed or imputed; by reason, if pairs."""
     assumptions: Annotated[OneOrMore[Assumption], Field(min_length=1), Stage.IMPUTE] = ["mar"]
     """What is assumed about missing outcomes. Each entry gives its own results."""
     reference: Annotated[Label | None, Stage.IMPUTE] = None

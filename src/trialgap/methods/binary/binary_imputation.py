@@ -23,7 +23,6 @@ _MAP_REACH = 4.0
 
 def fit(context: Step) -> Output:
     _refuse(context, "model", "Choose the predictors with `covariates` and `earlier_visits`.")
-    _refuse(context, "after_event", "Blank the outcomes to be imputed in the data file.")
     for key in ("bootstrap", "strata"):
         _refuse(context, key, "Nothing is resampled: remove it.")
     return fit_models(context)

@@ -28,7 +28,7 @@ from trialgap.methods.context import Context
 from trialgap.methods.normal.cautions import weighted_bootstrap_cautions
 from trialgap.methods.normal.mean_model import MeanModel, fit_model, model_output, model_terms
 from trialgap.methods.normal.refits import refit
-from trialgap.methods.normal.scenarios import Scenario, analysed_trial, scenarios
+from trialgap.methods.normal.scenarios import Scenario, scenarios
 from trialgap.methods.subject_weights import account_for_failures, resampling
 from trialgap.models.mmrm import MmrmData, MmrmFit, fit_mmrm
 
@@ -64,7 +64,7 @@ class Models:
     ) -> None:
         self.context, self.settings = context, context.settings
         self.resampling = resampling(context, scheme, replicates)
-        self.trial, self._notes = analysed_trial(context.trial, context.settings)
+        self.trial, self._notes = context.trial, list[Note]()
         self._cubes: dict[str, Cube] = {}
         self._diagnostics = Output()
         self._shared = self.settings.model.by_arm == "none"

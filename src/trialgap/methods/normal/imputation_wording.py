@@ -15,7 +15,6 @@ from trialgap.core.wording import assumption_name, estimand_name, joined, senten
 from trialgap.methods.context import Context
 from trialgap.methods.normal.mean_model import describe_model
 from trialgap.methods.normal.scenarios import (
-    analysed_trial,
     assumptions_named,
     refers_to_an_arm,
     scenarios,
@@ -94,12 +93,7 @@ def _assumptions(trial: Trial, settings: ImputationSettings) -> list[str]:
 
 
 def _after_events(trial: Trial, settings: ImputationSettings) -> Iterator[str]:
-    fates = settings.after_event
-    if fates == "discard":
-        yield "Outcomes after an intercurrent event were discarded."
-    elif isinstance(fates, dict) and (reasons := [r for r in fates if fates[r] == "discard"]):
-        yield f"Outcomes after {joined(reasons, 'or')} were discarded."
-    if any(one.kept_out.any() for one in scenarios(analysed_trial(trial, settings)[0], settings)):
+    if any(one.kept_out.any() for one in scenarios(trial, settings)):
         yield (
             "Under assumptions other than missing at random, outcomes kept after an event "
             "were analysed, but left out of the model's fit."

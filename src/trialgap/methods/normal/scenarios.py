@@ -1,18 +1,18 @@
 """From the plan's assumptions and the trial's events to what is assumed about each subject."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from trialgap.config.analyses.imputation_settings import ByReason, ImputationSettings, name_of
 from trialgap.core.arrays import Bools, Ints
 from trialgap.core.errors import ConfigError, listing
-from trialgap.core.labels import counted, find_label, match_label
+from trialgap.core.labels import counted, match_label
 from trialgap.core.outputs import Note
-from trialgap.core.trial import Events, Trial
+from trialgap.core.trial import Trial
 from trialgap.core.wording import assumption_name
 from trialgap.imputation.assumptions import ASSUMPTIONS, assumption_in_arm
+from trialgap.methods.intercurrent_events import require_events
 
 _CODES = {name: code for code, name in enumerate(ASSUMPTIONS)}
 _REFERENCE_BASED = {"jump_to_reference", "copy_reference", "copy_increments", "washout"}
@@ -35,38 +35,6 @@ class Scenario:
     def assumes(self, name: str) -> Bools:
         chosen: Bools = self.assumption == _CODES[name]
         return chosen
-
-
-def analysed_trial(trial: Trial, settings: ImputationSettings) -> tuple[Trial, list[Note]]:
-    """The trial without the outcomes that `after_event` discards."""
-    choice = settings.after_event
-    if choice == "keep":
-        return trial, []
-    events = require_events(trial, "after_event")
-    reasons = (
-        events.reasons
-        if isinstance(choice, str)
-        else [reason for reason, fate in choice.items() if fate == "discard"]
-    )
-    discarded = after_event(trial, reasons, "after_event") & trial.observed
-    text = (
-        f"The analysis discards and imputes {counted(int(discarded.sum()), 'outcome')} observed "
-        f"after an intercurrent event, in {counted(int(discarded.any(axis=1).sum()), 'subject')}."
-    )
-    return replace(trial, outcome=np.where(discarded, np.nan, trial.outcome)), [Note(text)]
-
-
-def after_event(trial: Trial, reasons: Iterable[str], key: str) -> Bools:
-    """(subjects, visits): the visits affected by an event with one of these reasons."""
-    events = require_events(trial, key)
-    codes = [find_label(reason, events.reasons, kind="reason", key=key) for reason in reasons]
-    return _from_visit(trial, events.first_affected) & np.isin(events.reason, codes)[:, None]
-
-
-def require_events(trial: Trial, key: str) -> Events:
-    if trial.events is None:
-        raise ConfigError(f"{key}: the trial has no intercurrent events. Give it `events`.")
-    return trial.events
 
 
 def scenarios(trial: Trial, settings: ImputationSettings) -> list[Scenario]:

@@ -8,7 +8,7 @@ from trialgap.core.labels import counted
 from trialgap.core.outputs import Note
 from trialgap.core.trial import Trial
 from trialgap.core.wording import joined
-from trialgap.methods.normal.scenarios import after_event
+from trialgap.methods.intercurrent_events import after_event
 
 
 def rules_of(settings: ImputationSettings) -> list[Shift]:

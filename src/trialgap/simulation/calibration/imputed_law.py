@@ -20,8 +20,9 @@ from trialgap.estimation.estimands import Estimand, Quantiles, Shares
 from trialgap.imputation.assumptions import ASSUMPTIONS, Anchors, Normal
 from trialgap.imputation.conditional import condition
 from trialgap.methods.context import Context
+from trialgap.methods.intercurrent_events import after_strategies
 from trialgap.methods.normal.mean_model import fit_model
-from trialgap.methods.normal.scenarios import Scenario, analysed_trial, scenarios
+from trialgap.methods.normal.scenarios import Scenario, scenarios
 from trialgap.methods.normal.shifts import planned_shifts
 from trialgap.methods.normal.wanted_estimands import wanted_at
 from trialgap.models.logistic import orthonormalising_map
@@ -46,7 +47,7 @@ class ImputedLaw:
     def __init__(self, context: Context[ImputationSettings], donors: Donors) -> None:
         """The context's settings have one assumption."""
         self._context, self._settings = context, context.settings
-        trial, _ = analysed_trial(context.trial, self._settings)
+        trial = context.trial
         outcome = np.where(scenarios(trial, self._settings)[0].kept_out, np.nan, trial.outcome)
         fitted = fit_model(trial, self._settings.model, self._settings.covariates, outcome)
         self._model = NormalModel(donors, fitted)
@@ -112,7 +113,7 @@ class ImputedLaw:
     def _assumed(self, cohort: Cohort) -> _Assumed:
         pattern = np.where(cohort.observed, 0.0, np.nan)
         trial = replace(self._context.trial, arm=cohort.arm, outcome=pattern, events=cohort.events)
-        trial, _ = analysed_trial(trial, self._settings)
+        trial = after_strategies(trial, self._settings.after_event)
         scenario = scenarios(trial, self._settings)[0]
         keys = [cohort.arm, scenario.assumption, scenario.first_affected, *trial.observed.T]
         cells = list(_groups(np.array(keys), ~scenario.assumes("mar")))

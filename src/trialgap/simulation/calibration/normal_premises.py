@@ -10,19 +10,24 @@ from trialgap.config.analyses.mmrm_settings import MmrmSettings
 from trialgap.methods.context import Context
 from trialgap.methods.normal.ls_means import equal_margins, observed_margins
 from trialgap.methods.normal.mean_model import fit_model
-from trialgap.methods.normal.mmrm import fitted_outcome
 from trialgap.simulation.calibration.imputed_law import ImputedLaw
 from trialgap.simulation.calibration.normal_law import MixedLaw, NormalModel
-from trialgap.simulation.calibration.premise import BY_HISTORY, Premise, donors_of, sole_premise
+from trialgap.simulation.calibration.premise import BY_HISTORY, Premise, sole_premise
+from trialgap.simulation.calibration.subjects import Donors
 
 
 def mixed_model(context: Context[MmrmSettings]) -> Iterator[Premise]:
-    trial, settings, outcome = context.trial, context.settings, fitted_outcome(context)
+    trial, settings, outcome = context.trial, context.settings, context.trial.outcome
     fitted = fit_model(trial, settings.model, settings.covariates, outcome)
     equal = settings.ls_means == "equal"
     rows = equal_margins(fitted.mean, outcome) if equal else observed_margins(fitted.mean)
-    law = MixedLaw(NormalModel(donors_of(context), fitted), (rows @ fitted.fit.coefficients).T)
-    yield sole_premise(context, law, BY_HISTORY)
+    means = (rows @ fitted.fit.coefficients).T
+    if trial.assigned is not None:
+        yield sole_premise(context, MixedLaw(NormalModel(Donors(trial), fitted), means), BY_HISTORY)
+        return
+    # Outcomes to be discarded are simulated too: they tell how subjects attend after an event.
+    law = MixedLaw(NormalModel(Donors(context.recorded), fitted), means)
+    yield replace(sole_premise(context, law, BY_HISTORY), settings=settings)
 
 
 def imputation(context: Context[Any]) -> Iterator[Premise]:
@@ -31,5 +36,7 @@ def imputation(context: Context[Any]) -> Iterator[Premise]:
     estimands = [one for one in settings.estimands if not isinstance(one, DistributionEstimand)]
     for assumption in settings.assumptions:
         alone = settings.model_copy(update={"assumptions": [assumption], "estimands": estimands})
-        law = ImputedLaw(replace(context, settings=alone), donors_of(context))
+        law = ImputedLaw(
+            replace(context, settings=alone), Donors(context.recorded, settings.strata)
+        )
         yield Premise(name_of(assumption), law, alone, text)

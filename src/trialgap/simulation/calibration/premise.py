@@ -45,7 +45,9 @@ def first_assumption(context: Step) -> str:
 
 
 def sole_premise(context: Step, law: Law, description: str) -> Premise:
-    return Premise(first_assumption(context), law, context.settings, description)
+    """The law is of the outcomes as analysed, to which `after_event` has been applied already."""
+    settings = context.settings.model_copy(update={"after_event": "keep"})
+    return Premise(first_assumption(context), law, settings, description)
 
 
 def donors_of(context: Step) -> Donors:

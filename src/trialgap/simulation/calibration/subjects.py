@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -49,7 +50,8 @@ class Donors:
     def trial_of(self, donors: Ints, outcome: Floats, events: Events | None = None) -> Trial:
         own = {} if events is None else event_columns(events, outcome.shape[1])
         columns = _Columns(self.trial.columns, donors, own)
-        return replace(self.trial, outcome=outcome, columns=columns, events=events)
+        marks: dict[str, Any] = dict.fromkeys(("scores", "carried_forward", "assigned", "failed"))
+        return replace(self.trial, outcome=outcome, columns=columns, events=events, **marks)
 
 
 class _Columns(Mapping[str, Column]):

@@ -1,0 +1,104 @@
+"""What an analysis does about intercurrent events, before any method sees the trial."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from trialgap.config.analyses.common_settings import Strategy
+from trialgap.core.arrays import Bools, Floats
+from trialgap.core.errors import ConfigError
+from trialgap.core.labels import counted, find_label
+from trialgap.core.trial import Events, Trial
+from trialgap.core.wording import joined
+
+Plan = Strategy | Mapping[str, Strategy]
+
+_FATES: dict[Strategy, str] = {
+    "keep": "were analysed as observed (treatment policy)",
+    "discard": "were discarded and treated as missing (hypothetical strategy)",
+    "failure": "counted as failures, observed or not (composite strategy)",
+    "baseline": "counted as no change from baseline, observed or not (composite strategy)",
+}
+
+
+def after_strategies(trial: Trial, plan: Plan) -> Trial:
+    """The trial as analysed. A score that counts as a failure is blank, and marked `failed`."""
+    if plan == "keep":
+        return trial
+    discarded, failed, unchanged = (
+        after_event(trial, reasons_for(trial, plan, strategy), "after_event")
+        for strategy in ("discard", "failure", "baseline")
+    )
+    gone = discarded | failed | unchanged
+    outcome = np.where(gone, np.nan, trial.outcome)
+    if trial.binary:
+        outcome[failed], assigned = 0.0, failed
+    else:
+        assigned = unchanged
+        if unchanged.any():
+            outcome = np.where(
+                unchanged, no_change(trial, "`after_event: baseline`")[:, None], outcome
+            )
+    return replace(
+        trial,
+        outcome=outcome,
+        assigned=assigned if assigned.any() else None,
+        failed=failed if failed.any() and not trial.binary else None,
+        scores=None if trial.scores is None else np.where(gone, np.nan, trial.scores),
+        carried_forward=None if trial.carried_forward is None else trial.carried_forward & ~gone,
+    )
+
+
+def measured(trial: Trial) -> Trial:
+    """Without the outcomes that a strategy set: they say nothing of anyone's missing outcomes."""
+    if trial.assigned is None:
+        return trial
+    return replace(trial, outcome=np.where(trial.assigned, np.nan, trial.outcome))
+
+
+def no_change(trial: Trial, needed_by: str) -> Floats:
+    """The outcome of each subject, had they stayed at their baseline."""
+    if trial.change_from_baseline:
+        return np.zeros(len(trial.subjects))
+    return trial.baseline(needed_by)
+
+
+def reasons_for(trial: Trial, plan: Plan, strategy: Strategy) -> list[str]:
+    """A reason that the plan does not name is kept."""
+    reasons = require_events(trial, "after_event").reasons
+    if isinstance(plan, str):
+        return list(reasons) if plan == strategy else []
+    named = {find_label(r, reasons, kind="reason", key="after_event"): plan[r] for r in plan}
+    return [reason for code, reason in enumerate(reasons) if named.get(code, "keep") == strategy]
+
+
+def after_event(trial: Trial, reasons: Iterable[str], key: str) -> Bools:
+    """(subjects, visits): the visits affected by an event with one of these reasons."""
+    events = require_events(trial, key)
+    codes = [find_label(reason, events.reasons, kind="reason", key=key) for reason in reasons]
+    affected = np.arange(len(trial.visits)) >= events.first_affected[:, None]
+    return affected & np.isin(events.reason, codes)[:, None]
+
+
+def require_events(trial: Trial, key: str) -> Events:
+    if trial.events is None:
+        raise ConfigError(f"{key}: the trial has no intercurrent events. Give it `events`.")
+    return trial.events
+
+
+def describe_strategies(recorded: Trial, plan: Plan) -> Iterator[str]:
+    """A sentence for each strategy that met an event."""
+    if recorded.events is None:
+        return
+    for strategy, fate in _FATES.items():
+        reasons = reasons_for(recorded, plan, strategy)
+        affected = after_event(recorded, reasons, "after_event")
+        if not affected.any():
+            continue
+        named = f" ({joined(reasons, 'or')})" * (reasons != ["event"])
+        yield (
+            f"Outcomes after an intercurrent event{named} {fate}: "
+            f"{counted(affected.any(axis=1).sum(), 'subject')}, with "
+            f"{counted((affected & recorded.observed).sum(), 'outcome')} observed after it."
+        )
