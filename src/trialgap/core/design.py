@@ -6,13 +6,15 @@ thousands of designs and because no text from a plan may be evaluated.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations, compress, product
 
 import numpy as np
 
+from trialgap.core.aliasing import Aliasing, Part, resolve_aliasing
 from trialgap.core.arrays import Bools, Floats, Ints
 from trialgap.core.errors import ConfigError, DataError, listing
+from trialgap.core.labels import counted
 from trialgap.core.outputs import Note
 from trialgap.core.terms import Term
 from trialgap.core.trial import Column, Trial
@@ -27,10 +29,16 @@ class Design:
     matrix: Floats
     """(subjects, columns) or (subjects, visits, columns). The intercept comes first."""
     names: tuple[str, ...]
+    parts: tuple[tuple[Part, ...], ...] = ()
+    """What each column is the product of. Without them, each column is a term of its own."""
+
+    def only(self, kept: Bools) -> "Design":
+        names, parts = tuple(compress(self.names, kept)), tuple(compress(self.parts, kept))
+        return Design(self.matrix[..., kept], names, parts)
 
 
-def visit_design(trial: Trial, terms: Sequence[Term], *, arm: int | None = None) -> Design:
-    """The design at every visit; with `arm`, as if every subject were in that arm."""
+def visit_design(trial: Trial, terms: Sequence[Term], *, arm: int | Ints | None = None) -> Design:
+    """The design at every visit; with `arm`, as if all subjects, or each, were in that arm."""
     return _build(trial, terms, arm, slice(None))
 
 
@@ -40,7 +48,7 @@ def subject_design(
     """One row per subject. Columns that change over time take their value at `visit`."""
     visit %= len(trial.visits)
     design = _build(trial, terms, arm, slice(visit, visit + 1))
-    return Design(design.matrix[:, 0], design.names)
+    return replace(design, matrix=design.matrix[:, 0])
 
 
 def aliased_columns(rows: Floats) -> Bools:
@@ -48,7 +56,10 @@ def aliased_columns(rows: Floats) -> Bools:
     # Centring keeps a covariate with a large mean from passing for the intercept.
     centred = rows - np.where(np.arange(rows.shape[1]) > 0, rows[0], 0.0)
     lengths = np.linalg.norm(centred, axis=0)
-    triangle = np.linalg.qr(centred / np.where(lengths > 0, lengths, 1.0), mode="r")
+    scaled = centred / np.where(lengths > 0, lengths, 1.0)
+    if np.linalg.eigvalsh(scaled.T @ scaled)[0] > _RANK_TOLERANCE:  # the usual case, and quick
+        return np.zeros(rows.shape[1], dtype=bool)
+    triangle = np.linalg.qr(scaled, mode="r")
     basis, aliased = np.empty((len(triangle), 0)), np.ones(rows.shape[1], dtype=bool)
     for index, column in enumerate(np.transpose(triangle)):
         for _ in range(2):  # the second pass removes the rounding error of the first
@@ -58,20 +69,37 @@ def aliased_columns(rows: Floats) -> Bools:
     return aliased
 
 
+def aliasing_of(design: Design, fitted: Bools | Ints) -> Aliasing:
+    """Which columns add nothing among the `fitted` rows, and how other rows do without them."""
+    rows, chosen = design.matrix.reshape(-1, len(design.names)), design.matrix[fitted]
+    parts = design.parts or [(), *((Part(name, name),) for name in design.names[1:])]
+    return resolve_aliasing(rows, chosen, aliased_columns(chosen), parts)
+
+
 def without_aliased(design: Design, fitted: Bools | Ints, where: str) -> tuple[Design, list[Note]]:
     """Drop the columns that add nothing among the `fitted` rows, as R's lm and PROC MIXED do.
 
-    `where` opens the note, as in "At visit 3".
+    Other rows predict the same whichever level comes first. `where` opens the note, as in
+    "At visit 3".
     """
-    aliased = aliased_columns(design.matrix[fitted])
-    if not aliased.any():
+    aliasing = aliasing_of(design, fitted)
+    if not aliasing.aliased.any():
         return design, []
-    text = (
-        f"{where}, the model leaves out {listing(compress(design.names, aliased))}: among the "
+    text = dropped_columns(design.names, aliasing, where)
+    if count := aliasing.undetermined(design.matrix).sum():
+        text += (
+            f" Where {counted(count, 'other subject')} must be predicted from them, the average "
+            "effect stands in for the unknown one."
+        )
+    kept = tuple(compress(design.names, ~aliasing.aliased))
+    return Design(aliasing.reduced(design.matrix), kept), [Note(text)]
+
+
+def dropped_columns(names: Sequence[str], aliasing: Aliasing, where: str) -> str:
+    return (
+        f"{where}, the model leaves out {listing(compress(names, aliasing.aliased))}: among the "
         "subjects fitted, each is constant or follows from the other terms."
     )
-    kept = Design(design.matrix[..., ~aliased], tuple(compress(design.names, ~aliased)))
-    return kept, [Note(text)]
 
 
 def require_full_rank(rows: Floats, names: Sequence[str], where: str) -> None:
@@ -98,7 +126,7 @@ def require_full_rank(rows: Floats, names: Sequence[str], where: str) -> None:
     )
 
 
-def _build(trial: Trial, terms: Sequence[Term], arm: int | None, visits: slice) -> Design:
+def _build(trial: Trial, terms: Sequence[Term], arm: int | Ints | None, visits: slice) -> Design:
     columns = {name: _column(trial, name, arm) for term in terms for name in term}
     coded = {name: _code(name, column, visits) for name, column in columns.items()}
     blocks: dict[Term, Term] = {(): ()}
@@ -126,20 +154,21 @@ def _build(trial: Trial, terms: Sequence[Term], arm: int | None, visits: slice) 
     for index, parts in enumerate(products):
         for _, values in parts:
             matrix[index] *= values
-    names = tuple(":".join(label for label, _ in parts) or INTERCEPT for parts in products)
-    return Design(np.ascontiguousarray(np.moveaxis(matrix, 0, -1)), names)
+    made_of = tuple(tuple(part for part, _ in parts) for parts in products)
+    names = tuple(":".join(part.label for part in parts) or INTERCEPT for parts in made_of)
+    return Design(np.ascontiguousarray(np.moveaxis(matrix, 0, -1)), names, made_of)
 
 
-def _is_first_spelling(block: Term, parts: Sequence[tuple[str, Floats]]) -> bool:
+def _is_first_spelling(block: Term, parts: Sequence[tuple[Part, Floats]]) -> bool:
     """The square of a filled column needs no products with its own indicator."""
     return all(
-        label == name
-        for name, (label, _) in zip(block, parts, strict=True)
+        part.label == name
+        for name, (part, _) in zip(block, parts, strict=True)
         if block.count(name) > 1
     )
 
 
-def _column(trial: Trial, name: str, arm: int | None) -> Column:
+def _column(trial: Trial, name: str, arm: int | Ints | None) -> Column:
     if name.casefold() == trial.arm_name.casefold():
         codes = trial.arm if arm is None else np.full_like(trial.arm, arm)
         return Column(codes.astype(float), trial.arms)
@@ -148,15 +177,16 @@ def _column(trial: Trial, name: str, arm: int | None) -> Column:
     return trial.column(name)
 
 
-def _code(name: str, column: Column, visits: slice) -> list[tuple[str, Floats]]:
+def _code(name: str, column: Column, visits: slice) -> list[tuple[Part, Floats]]:
     """The labelled columns that stand for `name`, shaped to broadcast over subjects and visits."""
     values = column.values[:, None] if column.values.ndim == 1 else column.values[:, visits]
     if column.levels is not None:
+        indicators = ((values == code).astype(float) for code in range(1, len(column.levels)))
         return [
-            (f"{name}[{level}]", (values == code).astype(float))
-            for code, level in enumerate(column.levels)
-            if code > 0
+            (Part(name, f"{name}[{level}]", float(indicator.sum() / indicator.size)), indicator)
+            for level, indicator in zip(column.levels[1:], indicators, strict=True)
         ]
-    if column.filled is None:
-        return [(name, values)]
-    return [(name, values), (f"{name}[missing]", column.filled[:, None].astype(float))]
+    coded = [(Part(name, name), values)]
+    if column.filled is not None:
+        coded.append((Part(name, f"{name}[missing]"), column.filled[:, None].astype(float)))
+    return coded

@@ -220,14 +220,10 @@ def test_a_covariate_outside_the_terms_gets_a_warning(trial):
 def test_an_empty_cell_is_named(trial):
     trial.outcome[trial.arm == 1, 2] = np.nan
     with pytest.raises(DataError, match="arm 'B' has no outcome to fit at visit '3'"):
-        finished(trial, method="mmrm")
-
-
-def test_collinear_terms_are_named(trial):
-    twin = replace(trial.columns["x"], values=3 * trial.columns["x"].values + 1000)
-    trial = replace(trial, columns={**trial.columns, "twin": twin})
-    with pytest.raises(DataError, match="'twin' is collinear with 'x'"):
-        finished(trial, method="mmrm", covariates=["x", "twin"])
+        finished(trial, method="mmrm", at="all")
+    view = finished(trial, method="mmrm")
+    assert set(table(view, "over_time").visit) == {"1", "2", "4"}
+    assert any("cannot be compared at visit '3'" in note.text for note in view.earlier.notes)
 
 
 def test_a_baseline_among_the_visits_is_refused_whatever_the_structure(trial):
@@ -242,21 +238,12 @@ def test_a_baseline_among_the_visits_is_refused_whatever_the_structure(trial):
         ({"binary": True}, {}, "needs a continuous outcome"),
         ({}, {"model": {"terms": "x*visit"}}, "leave out the arm"),
         ({}, {"model": {"reml": False}, **KR}, "REML only"),
-        ({}, {"after_event": "discard"}, "needs the trial's `events`"),
+        ({}, {"after_event": "discard"}, "has no intercurrent events"),
     ],
 )
 def test_impossible_plans_are_refused(trial, fields, settings, message):
     with pytest.raises(ConfigError, match=message):
         finished(replace(trial, **fields), method="mmrm", **settings)
-
-
-def test_a_level_that_dies_out_is_refused_with_terms_that_work(trial):
-    trial.outcome[trial.columns["site"].values == 2, 3] = np.nan
-    terms = ["arm*visit", "x*visit", "site"]
-    with pytest.raises(DataError, match=r"'site\[c\]:visit\[4\]' does not vary") as refusal:
-        finished(trial, method="mmrm", covariates=["x", "site"])
-    assert f"`model.terms: {terms}`" in str(refusal.value)
-    assert np.isfinite(contrasts(finished(trial, method="mmrm", model={"terms": terms})).se).all()
 
 
 def test_a_term_that_changes_over_time_gets_a_warning(trial):

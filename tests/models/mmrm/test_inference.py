@@ -7,15 +7,17 @@ from trialgap.models.mmrm import MmrmData, conditional_residuals, fit_mmrm, infe
 
 
 def satterthwaite(result, c):
-    return 2 * (c @ result.covariance @ c) ** 2 / np.sum((result.variance_noise @ c @ c) ** 2)
+    covariance = result.covariance if result.model_covariance is None else result.model_covariance
+    return 2 * (c @ covariance @ c) ** 2 / np.sum((result.variance_noise @ c @ c) ** 2)
 
 
 @pytest.mark.parametrize("structure", ["unstructured", "compound_symmetry", "ar1_heterogeneous"])
 def test_kenward_roger_on_paired_data_is_the_paired_t_test(structure):
     outcome = np.random.default_rng(1).multivariate_normal([0, 1], [[1, 0.5], [0.5, 2]], size=9)
     data = MmrmData(np.tile(np.eye(2), (9, 1, 1)), outcome, np.zeros(9, dtype=int))
-    [result] = infer_contrasts(fit_mmrm(data, structure=structure), [np.array([[-1.0, 1.0]])])
-    statistic = result.estimates[0] / np.sqrt(result.kenward_roger_covariance[0, 0])
+    fit = fit_mmrm(data, structure=structure)
+    [result] = infer_contrasts(fit, [np.array([[-1.0, 1.0]])], kenward_roger=True)
+    statistic = result.estimates[0] / np.sqrt(result.covariance[0, 0])
     assert statistic == pytest.approx(stats.ttest_rel(outcome[:, 1], outcome[:, 0]).statistic)
     assert satterthwaite(result, np.ones(1)) == pytest.approx(8)
 

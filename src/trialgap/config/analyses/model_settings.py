@@ -15,6 +15,7 @@ Structure = Literal[
     "compound_symmetry",
     "compound_symmetry_heterogeneous",
     "antedependence_heterogeneous",
+    "spatial_power",
 ]
 
 

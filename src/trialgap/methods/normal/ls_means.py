@@ -1,54 +1,83 @@
 """Least-squares means: the rows L for which Lβ is each arm's mean at each visit."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
+from typing import Literal
 
 import numpy as np
 
-from trialgap.core.arrays import Floats
+from trialgap.core.arrays import Bools, Floats
 from trialgap.core.trial import Column, Trial
 from trialgap.methods.normal.mean_model import MeanModel
 
 
+def margins(model: MeanModel, weighting: Literal["observed", "equal"]) -> Floats:
+    """(T, arms, p), over all columns of the design: `model.aliasing` reduces them."""
+    return _equal_margins(model) if weighting == "equal" else _observed_margins(model)
+
+
+def comparable(model: MeanModel, rows: Floats) -> Bools:
+    """(..., arms, p) margins to (...): whether all differences between arms are estimable."""
+    return ~np.asarray(model.aliasing.undetermined(rows - rows[..., :1, :]).any(axis=-1))
+
+
+def require_comparable(model: MeanModel, by_visit: Floats, visits: Sequence[int]) -> None:
+    """Refuse where the (T, arms, p) margins, averaged over these visits, cannot be compared."""
+    rows = by_visit[list(visits)].mean(axis=0)
+    if not comparable(model, rows):
+        at_fault = [visit for visit in visits if not comparable(model, by_visit[visit])]
+        raise model.not_estimable("the difference between arms", rows - rows[0], at_fault)
+
+
 def observed_margins(model: MeanModel) -> Floats:
-    """(T, arms, p): the design averaged over all subjects, as if all were in one arm."""
-    return np.stack([model.design(arm).mean(axis=0) for arm in range(len(model.trial.arms))], 1)
+    return model.aliasing.reduced(margins(model, "observed"))
 
 
 def equal_margins(model: MeanModel, outcome: Floats) -> Floats:
-    """(T, arms, p): factor levels weighted equally, numbers at their mean over observed outcomes.
+    return model.aliasing.reduced(margins(model, "equal"))
+
+
+def _observed_margins(model: MeanModel) -> Floats:
+    """The design averaged over all subjects, as if all were in one arm."""
+    arms = range(len(model.trial.arms))
+    return np.stack([model.full_design(arm).matrix.mean(axis=0) for arm in arms], axis=1)
+
+
+def _equal_margins(model: MeanModel) -> Floats:
+    """The levels that have outcomes weighted equally, and numbers at their mean over outcomes.
 
     Crossing all factors could make a huge grid, so each term's factors are crossed in turn, with
     the others at their first level. A design column is then either zero or at its proper average.
     """
-    trial = model.trial
-    built_in = {trial.arm_name.casefold(), trial.visit_name.casefold()}
-    used = [name for term in model.terms for name in term if name.casefold() not in built_in]
-    columns = {name: trial.column(name) for name in used}
-    factors = {name for name, column in columns.items() if column.levels is not None}
+    factors = {name for name in model.covariates() if model.trial.column(name).levels is not None}
     crossings = dict.fromkeys(tuple(sorted(factors.intersection(term))) for term in model.terms)
-    grids = (_grid(trial, columns, crossed, outcome) for crossed in crossings)
-    rows = np.stack([observed_margins(replace(model, trial=grid)) for grid in grids])
-    margins: Floats = np.take_along_axis(rows, np.abs(rows).argmax(axis=0)[None], axis=0)[0]
-    return margins
+    grids = (replace(model, trial=_grid(model, crossed)) for crossed in crossings)
+    rows = np.stack([_observed_margins(grid) for grid in grids])
+    found: Floats = np.take_along_axis(rows, np.abs(rows).argmax(axis=0)[None], axis=0)[0]
+    return found
 
 
-def _grid(
-    trial: Trial, columns: dict[str, Column], crossed: tuple[str, ...], outcome: Floats
-) -> Trial:
+def _grid(model: MeanModel, crossed: tuple[str, ...]) -> Trial:
     """A trial with one subject for each combination of the crossed factors' levels."""
-    cells = np.array(list(product(*(range(len(columns[name].levels or ())) for name in crossed))))
+    trial, changing = model.trial, model.changing_over_time()
+
+    def among_fitted(values: np.ndarray) -> Floats:
+        return np.broadcast_to(values.reshape(len(values), -1), model.fitted.shape)[model.fitted]
+
+    levels = (np.unique(among_fitted(trial.column(name).values)) for name in crossed)
+    cells = np.array(list(product(*levels)))
     size = len(cells)
-
-    def everywhere_the_mean(values: np.ndarray) -> np.ndarray:
-        by_visit = np.broadcast_to(values.reshape(len(outcome), -1), outcome.shape)
-        return np.full(size, by_visit[~np.isnan(outcome)].mean())
-
     grid = {}
-    for name, column in columns.items():
-        if column.levels is None:
-            filled = None if column.filled is None else everywhere_the_mean(column.filled)
-            grid[name] = Column(everywhere_the_mean(column.values), filled=filled)
+    for name in model.covariates():
+        column = trial.column(name)
+        if column.values.ndim > 1 and name not in changing:
+            # The visit decides it, as with the week or a flag for "after baseline".
+            grid[name] = Column(np.tile(column.values[0], (size, 1)), column.levels)
+        elif column.levels is None:
+            filled = column.filled
+            filled = None if filled is None else np.full(size, among_fitted(filled).mean())
+            grid[name] = Column(np.full(size, among_fitted(column.values).mean()), filled=filled)
         else:
             codes = cells[:, crossed.index(name)] if name in crossed else np.zeros(size)
             grid[name] = Column(codes.astype(np.float64), column.levels)

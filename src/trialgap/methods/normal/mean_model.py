@@ -1,14 +1,17 @@
 """The longitudinal normal model of a trial: its terms, its checked fit, and its stored form."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
 from trialgap.config.analyses.model_settings import ModelSettings
-from trialgap.core.arrays import Bools, Floats
-from trialgap.core.design import Design, require_full_rank, visit_design
+from trialgap.core.aliasing import Aliasing
+from trialgap.core.arrays import Bools, Floats, Ints
+from trialgap.core.design import Design, aliasing_of, dropped_columns, visit_design
 from trialgap.core.errors import ConfigError, DataError, FitError, listing
+from trialgap.core.labels import counted
 from trialgap.core.outputs import Cube, Note, Output, Table
 from trialgap.core.terms import Term, parse_terms
 from trialgap.core.trial import Trial
@@ -19,27 +22,68 @@ _STRUCTURE_NAMES = {
     "toeplitz": "Toeplitz",
     "ar1": "first-order autoregressive",
     "compound_symmetry": "compound-symmetric",
+    "spatial_power": "spatial power",
     "antedependence": "first-order antedependent",
 }
+
+
+_NO_COLUMNS = Design(np.empty(0), ())
+_NO_ALIASING = Aliasing(np.zeros(0, dtype=bool), np.empty(0), np.empty(0), np.empty(0))
+
+Arms = int | Ints | None
+"""The subjects' own arms, one arm for all of them, or an arm for each subject of the trial."""
 
 
 @dataclass(frozen=True)
 class MeanModel:
     trial: Trial
     terms: tuple[Term, ...]
-    visit_has_data: Bools
-    """A visit without any outcome gets no coefficients; its mean is the previous visit's."""
+    fitted: Bools
+    """(n, T): the outcomes to which it is fitted."""
+    aliasing: Aliasing = _NO_ALIASING
+    columns: Design = _NO_COLUMNS
+    """The names and parts of all columns, dropped or not. It has no rows."""
 
-    def design(self, arm: int | None = None) -> Floats:
-        """(n, T, p) for the subjects' own arms, or as if every subject were in `arm`."""
-        return self.named_design(arm).matrix
+    @property
+    def visit_has_data(self) -> Bools:
+        """A visit without any outcome gets no coefficients; its mean is the previous visit's."""
+        return np.asarray(np.atleast_2d(self.fitted).any(axis=0))
 
-    def named_design(self, arm: int | None = None) -> Design:
-        if self.visit_has_data.all():
-            return visit_design(self.trial, self.terms, arm=arm)
-        design = visit_design(_at_visits(self.trial, self.visit_has_data), self.terms, arm=arm)
-        latest_with_data = np.maximum(np.cumsum(self.visit_has_data) - 1, 0)
-        return Design(design.matrix[:, latest_with_data], design.names)
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the coefficients."""
+        return tuple(compress(self.columns.names, ~self.aliasing.aliased))
+
+    def design(self, arm: Arms = None, who: Ints | None = None) -> Floats:
+        """(n, T, p), or the rows of the subjects `who`, to multiply with the coefficients."""
+        return self.aliasing.reduced(self.full_design(arm, who).matrix)
+
+    def full_design(self, arm: Arms = None, who: Ints | None = None) -> Design:
+        """With the aliased columns too."""
+        if who is None:
+            return _design(self.trial, self.terms, self.visit_has_data, arm)
+        padded = np.r_[0, who]  # One extra subject keeps the trial from being empty.
+        arm = arm[padded] if isinstance(arm, np.ndarray) else arm
+        design = _design(_only(self.trial, padded), self.terms, self.visit_has_data, arm)
+        return replace(design, matrix=design.matrix[1:])
+
+    def covariates(self) -> list[str]:
+        """The columns in the terms, besides the arm and the visit."""
+        built_in = {self.trial.arm_name.casefold(), self.trial.visit_name.casefold()}
+        names = dict.fromkeys(name for term in self.terms for name in term)
+        return [name for name in names if name.casefold() not in built_in]
+
+    def changing_over_time(self) -> list[str]:
+        """The covariates that do, apart from those that the visit alone decides."""
+        values = {name: self.trial.column(name).values for name in self.covariates()}
+        return [name for name, one in values.items() if one.ndim > 1 and (one != one[0]).any()]
+
+    def sources(self, rows: Floats) -> list[str]:
+        """The covariates, or else the arm, whose dropped columns these (m, p) full rows need."""
+        needed = np.flatnonzero(self.aliasing.aliased)[self.aliasing.gaps(rows).any(axis=0)]
+        parts = [part for column in needed for part in self.columns.parts[column]]
+        names = [part.effect for part in parts if part.source in self.covariates()]
+        return list(dict.fromkeys(names)) or [self.trial.arm_name]
 
     def require_data(self, visits: Sequence[int]) -> None:
         """Refuse to analyse a visit at which the model saw no outcome."""
@@ -49,15 +93,58 @@ class MeanModel:
                 "analysed. Name other visits in `at`."
             )
 
+    def require_imputable(self, cells: Bools, arm: Arms = None) -> None:
+        """Refuse to impute from (n, T) means that rest on an unknown effect of an arm or event.
+
+        A baseline covariate's passes, as what stands in for it is the same in all arms.
+        """
+        if not self.aliasing.aliased.any():
+            return
+        rows = self.full_design(arm).matrix[cells]
+        if not (unknowns := self.aliasing.unknowns(rows)):
+            return
+        later = {name.casefold() for name in (self.trial.arm_name, *self.changing_over_time())}
+        kept = [all(p.source.casefold() not in later for p in ps) for ps in self.columns.parts]
+        at_baseline = aliasing_of(self.full_design().only(np.array(kept)), self.fitted)
+        if at_baseline.unknowns(rows[:, kept]) < unknowns:
+            visits = np.unique(np.nonzero(cells)[1][self.aliasing.undetermined(rows)]).tolist()
+            raise self.not_estimable("the mean of the outcomes to impute", rows, visits)
+
+    def not_estimable(self, what: str, rows: Floats, visits: Sequence[int]) -> DataError:
+        """The refusal of something that needs these (m, p) full rows, at these visits."""
+        trial = self.trial
+        for index, arm in enumerate(trial.arms):
+            seen = self.fitted[trial.arm == index].any(axis=0)
+            if lacking := [trial.visits[visit] for visit in visits if not seen[visit]]:
+                return DataError(
+                    f"arm {arm!r} has no outcome to fit at visit {listing(lacking)}, so its mean "
+                    "there is unknown. Leave that out of the trial's `visits`, or drop the arm."
+                )
+        return DataError(
+            f"at visit {listing(trial.visits[visit] for visit in visits)}, {what} cannot be "
+            f"estimated: it depends on {listing(self.sources(rows))} in a way that the fitted "
+            "outcomes do not determine. Merge sparse levels, drop a covariate that repeats the "
+            "arm, or cross fewer terms in `model.terms` and `model.by_arm`."
+        )
+
 
 @dataclass(frozen=True)
 class FittedModel:
     mean: MeanModel
-    names: tuple[str, ...]
-    """Of the coefficients."""
     data: MmrmData
     fit: MmrmFit
     notes: tuple[Note, ...] = ()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.mean.names
+
+
+def mean_model(
+    trial: Trial, settings: ModelSettings, covariates: Sequence[str], outcome: Floats | None = None
+) -> MeanModel:
+    """The mean model that `fit_model` fits to the same arguments, without fitting it."""
+    return _set_up(trial, settings, covariates, outcome)[0]
 
 
 def model_terms(trial: Trial, settings: ModelSettings, covariates: Sequence[str]) -> list[Term]:
@@ -94,19 +181,17 @@ def fit_model(
 
     `outcome` replaces the trial's, to keep some observed values out of the fit.
     """
-    mean, names, data = _set_up(trial, settings, covariates, outcome)
-    _require_every_cell(trial, data.outcome)
+    mean, data = _set_up(trial, settings, covariates, outcome)
     failures: dict[str, str] = {}
     for structure in settings.covariance:
         try:
             fit = fit_mmrm(data, structure=structure, reml=settings.reml)
         except FitError as error:
-            if not failures:
-                # If the mean is at fault no structure can help, and this names the terms.
-                _require_identified_mean(trial, settings, covariates, data.outcome)
             failures[structure] = str(error)
         else:
-            return FittedModel(mean, names, data, fit, _notes(mean, structure, failures))
+            return FittedModel(
+                mean, data, fit, (*_notes(mean, structure, failures), *_aliased(mean))
+            )
     reasons = " ".join(dict.fromkeys(failures.values()))
     raise FitError(
         f"the model could not be fitted with covariance {listing(failures)}. {reasons} "
@@ -151,11 +236,11 @@ def restore_model(
     outcome: Floats | None = None,
 ) -> FittedModel:
     """The fit whose `model_output` is in `stored`, with derivatives taken at its parameters."""
-    mean, names, data = _set_up(trial, settings, covariates, outcome)
+    mean, data = _set_up(trial, settings, covariates, outcome)
     structure, start = stored.tables["mmrm_fit"]["structure"][0], stored.cubes["covariance"].values
     fit = fit_mmrm(data, structure=structure, reml=settings.reml, start=start)
     fit = replace(fit, coefficients=stored.cubes["coefficients"].values)
-    return FittedModel(mean, names, data, fit)
+    return FittedModel(mean, data, fit)
 
 
 def describe_model(
@@ -186,42 +271,54 @@ def structure_name(structure: str) -> str:
 
 def _set_up(
     trial: Trial, settings: ModelSettings, covariates: Sequence[str], outcome: Floats | None
-) -> tuple[MeanModel, tuple[str, ...], MmrmData]:
+) -> tuple[MeanModel, MmrmData]:
     outcome = trial.outcome if outcome is None else outcome
     if np.isnan(outcome).all():
         raise DataError("no subject has an outcome to which the model could be fitted.")
     terms = tuple(model_terms(trial, settings, covariates))
-    mean = MeanModel(trial, terms, np.asarray(~np.isnan(outcome).all(axis=0)))
-    design = mean.named_design()
+    fitted = ~np.isnan(outcome)
+    design = _design(trial, terms, np.asarray(fitted.any(axis=0)), None)
+    aliasing = aliasing_of(design, fitted)
+    mean = MeanModel(trial, terms, fitted, aliasing, replace(design, matrix=np.empty(0)))
     shared = settings.by_arm == "none"
     group, labels = (np.zeros_like(trial.arm), ()) if shared else (trial.arm, trial.arms)
-    return mean, design.names, MmrmData(design.matrix, outcome, group, trial.visits, labels)
+    matrix = aliasing.reduced(design.matrix)
+    return mean, MmrmData(matrix, outcome, group, trial.visits, labels, _times(trial, settings))
 
 
-def _require_identified_mean(
-    trial: Trial, settings: ModelSettings, covariates: Sequence[str], outcome: Floats
-) -> None:
-    """A level that dies out defeats the default terms, so offer terms that would work."""
-
-    def problem(model: ModelSettings) -> DataError | None:
-        _, names, data = _set_up(trial, model, covariates, outcome)
-        try:
-            require_full_rank(data.design[~np.isnan(outcome)], names, "the mean model")
-        except DataError as error:
-            return error
+def _times(trial: Trial, settings: ModelSettings) -> Floats | None:
+    if "spatial_power" not in settings.covariance:
         return None
+    if trial.times is None or (np.diff(trial.times) <= 0).any():
+        raise ConfigError(
+            "model.covariance: spatial_power needs a time for each of the visits "
+            f"{listing(trial.visits)}, each later than the last. Set the trial's `times`."
+        )
+    return np.array(trial.times, dtype=np.float64)
 
-    if (error := problem(settings)) is None:
-        return
-    if settings.terms is None and len(trial.visits) > 1:
-        simpler = [f"{trial.arm_name}*{trial.visit_name}"]
-        for name in covariates:
-            is_factor = trial.column(name).levels is not None
-            simpler.append(name if is_factor else f"{name}*{trial.visit_name}")
-        if problem(settings.model_copy(update={"terms": simpler})) is None:
-            advice = f"Or give each factor one effect for all visits: `model.terms: {simpler}`."
-            raise DataError(f"{error} {advice}")
-    raise error
+
+def _design(trial: Trial, terms: Sequence[Term], has_data: Bools, arm: Arms) -> Design:
+    if has_data.all():
+        return visit_design(trial, terms, arm=arm)
+    design = visit_design(_at_visits(trial, has_data), terms, arm=arm)
+    latest_with_data = np.maximum(np.cumsum(has_data) - 1, 0)
+    return replace(design, matrix=design.matrix[:, latest_with_data])
+
+
+def _only(trial: Trial, who: Ints) -> Trial:
+    """As much of the trial as the designs of these subjects need."""
+    columns = {
+        name: replace(
+            column,
+            values=column.values[who],
+            filled=None if column.filled is None else column.filled[who],
+        )
+        for name, column in trial.columns.items()
+    }
+    subjects = tuple(trial.subjects[i] for i in who)
+    return replace(
+        trial, subjects=subjects, arm=trial.arm[who], outcome=trial.outcome[who], columns=columns
+    )
 
 
 def _at_visits(trial: Trial, kept: Bools) -> Trial:
@@ -233,15 +330,21 @@ def _at_visits(trial: Trial, kept: Bools) -> Trial:
     return replace(trial, visits=visits, outcome=trial.outcome[:, kept], columns=columns)
 
 
-def _require_every_cell(trial: Trial, outcome: Floats) -> None:
-    seen = np.array([~np.isnan(outcome[trial.arm == arm]).all(0) for arm in range(len(trial.arms))])
-    for arm, lacking in zip(trial.arms, ~seen & seen.any(axis=0), strict=True):
-        if lacking.any():
-            raise DataError(
-                f"arm {arm!r} has no outcome to fit at visit "
-                f"{listing(trial.visits[visit] for visit in np.flatnonzero(lacking))}, so its mean "
-                "there is unknown. Leave that out of the trial's `visits`, or leave out the arm."
-            )
+def _aliased(mean: MeanModel) -> Iterator[Note]:
+    if not mean.aliasing.aliased.any():
+        return
+    yield Note(dropped_columns(mean.columns.names, mean.aliasing, "Over all visits"))
+    rows = mean.full_design().matrix
+    unknown = mean.aliasing.undetermined(rows) & mean.visit_has_data
+    if unknown.any():
+        text = (
+            f"The outcomes do not determine the effect of {listing(mean.sources(rows[unknown]))} "
+            f"on {counted(unknown.any(axis=1).sum(), 'subject')} at visit "
+            f"{listing(np.array(mean.trial.visits)[unknown.any(axis=0)])}. Where an arm's mean or "
+            "an imputed value needs a covariate's unknown effect, its average at the other visits "
+            "stands in, or failing that the average effect in the trial."
+        )
+        yield Note(text, warning=True)
 
 
 def _notes(mean: MeanModel, structure: str, failures: dict[str, str]) -> tuple[Note, ...]:

@@ -3,6 +3,7 @@
 from trialgap.models.mmrm.inference import ContrastInference, conditional_residuals, infer_contrasts
 from trialgap.models.mmrm.mmrm_data import MmrmData
 from trialgap.models.mmrm.plain_fit import MmrmFit, fit_mmrm
+from trialgap.models.mmrm.sandwich import sandwich_contrasts
 from trialgap.models.mmrm.structures import STRUCTURES
 from trialgap.models.mmrm.weighted_refits import MmrmReplicates, refit_mmrm
 
@@ -16,4 +17,5 @@ __all__ = [
     "fit_mmrm",
     "infer_contrasts",
     "refit_mmrm",
+    "sandwich_contrasts",
 ]

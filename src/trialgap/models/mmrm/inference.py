@@ -19,17 +19,19 @@ class ContrastInference:
     estimates: Floats
     """(A,)."""
     covariance: Floats
-    """V, (A, A): model-based, as if the fitted Σ were the true one."""
-    kenward_roger_covariance: Floats
-    """(A, A): V corrected for the estimation of Σ. Meant for REML fits."""
+    """(A, A)."""
     variance_noise: Floats
-    """G, (K, A, A): for any c, Satterthwaite's df are 2 (c'Vc)² / Σ_k (c'G_k c)².
+    """G, (K, A, A): for any c, the df are 2 (c'Vc)² / Σ_k (c'G_k c)².
 
-    For a single combination these are Kenward and Roger's df too.
+    They are Satterthwaite's, Kenward and Roger's, or Bell and McCaffrey's.
     """
+    model_covariance: Floats | None = None
+    """The V of that formula, where it is not `covariance`."""
 
 
-def infer_contrasts(fit: MmrmFit, matrices: Iterable[Floats]) -> list[ContrastInference]:
+def infer_contrasts(
+    fit: MmrmFit, matrices: Iterable[Floats], *, kenward_roger: bool = False
+) -> list[ContrastInference]:
     """Inference on `L @ fit.coefficients` for each (A, p) matrix L.
 
     With Φ = M⁻¹ and W the inverse observed information of the covariance parameters, the linear
@@ -44,18 +46,18 @@ def infer_contrasts(fit: MmrmFit, matrices: Iterable[Floats]) -> list[ContrastIn
     # The deviance is twice the negative log likelihood, so W = 2 R R'.
     root = np.sqrt(2) * fit.optimum.inverse_root
     slopes = np.tensordot(root.T, information_slopes(fit.model, fit.moments, point), axes=1)
-    correction = _second_order_information(fit, root) - (slopes @ inverse @ slopes).sum(axis=0)
+    if kenward_roger:
+        correction = _second_order_information(fit, root) - (slopes @ inverse @ slopes).sum(axis=0)
 
     def infer(contrasts: Floats) -> ContrastInference:
         standardised = reduced.scale * contrasts @ reduced.to_original
         carried = standardised @ inverse
         covariance = _symmetric(carried @ standardised.T)
-        return ContrastInference(
-            estimates=contrasts @ fit.coefficients,
-            covariance=covariance,
-            kenward_roger_covariance=covariance + 2 * _symmetric(carried @ correction @ carried.T),
-            variance_noise=_compress(carried @ slopes @ carried.T),
-        )
+        estimates, noise = contrasts @ fit.coefficients, _compress(carried @ slopes @ carried.T)
+        if not kenward_roger:
+            return ContrastInference(estimates, covariance, noise)
+        inflated = covariance + 2 * _symmetric(carried @ correction @ carried.T)
+        return ContrastInference(estimates, inflated, noise, covariance)
 
     return [infer(contrasts) for contrasts in matrices]
 
@@ -65,16 +67,10 @@ def conditional_residuals(fit: MmrmFit) -> Floats:
 
     Under the model they are close to independent and standard normal. NaN where missing.
     """
-    reduced, point = fit.model.reduced, fit.optimum.point
-    cells = reduced.cells
-    covariance = fit.model.structure.matrix(point.parameters[0])
-    raw = reduced.outcome - reduced.basis @ (reduced.loadings @ point.coefficients[0]).T
-    residuals = np.full(fit.data.outcome.shape, np.nan)
-    for run, seen, group in zip(cells.runs, cells.observed, cells.group, strict=True):
-        factor = np.linalg.cholesky(covariance[group][np.ix_(seen, seen)])
-        where = np.ix_(reduced.subjects[run], reduced.visits[seen])
-        residuals[where] = np.linalg.solve(factor, raw[run, seen].T).T
-    return residuals
+    reduced = fit.model.reduced
+    residuals = np.zeros(fit.data.outcome.shape)
+    residuals[np.ix_(reduced.subjects, reduced.visits)] = fit.whitened_residuals()
+    return np.where(np.isnan(fit.data.outcome), np.nan, residuals)
 
 
 def _second_order_information(fit: MmrmFit, root: Floats) -> Floats:

@@ -20,6 +20,8 @@ class MmrmData:
     visit_labels: tuple[str, ...] = ()
     """For error messages. Without labels, visits and groups are numbered from 1."""
     group_labels: tuple[str, ...] = ()
+    times: Floats | None = None
+    """(T,), rising: for the spatial structure. By default, the visits' positions."""
 
     def __post_init__(self) -> None:
         shapes = self.design.shape, self.outcome.shape, self.group.shape

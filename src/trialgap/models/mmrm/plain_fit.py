@@ -42,6 +42,24 @@ class MmrmFit:
     moments: Moments = field(repr=False)
     optimum: Optimum = field(repr=False)
 
+    def whitened(self, columns: Floats) -> Floats:
+        """L⁻¹ times each subject's rows of (n, T, k), in the reduced data's order and units.
+
+        LL' is the covariance of the subject's observed visits. The other rows become zero.
+        """
+        cells = self.model.reduced.cells
+        covariance = self.model.structure.matrix(self.optimum.point.parameters[0])
+        whitened = np.zeros_like(columns)
+        for run, seen, group in zip(cells.runs, cells.observed, cells.group, strict=True):
+            factor = np.linalg.cholesky(covariance[group][np.ix_(seen, seen)])
+            whitened[run, seen] = np.linalg.inv(factor) @ columns[run, seen]
+        return whitened
+
+    def whitened_residuals(self) -> Floats:
+        reduced, coefficients = self.model.reduced, self.optimum.point.coefficients[0]
+        raw = reduced.outcome - reduced.basis @ (reduced.loadings @ coefficients).T
+        return self.whitened(raw[..., None])[..., 0]
+
 
 def fit_mmrm(
     data: MmrmData,
@@ -58,7 +76,9 @@ def fit_mmrm(
     if structure not in STRUCTURES:
         raise ValueError(f"structure must be one of {list(STRUCTURES)}, got {structure!r}")
     reduced = reduce_data(data)
-    model = Model(reduced, STRUCTURES[structure](reduced.visits), reml)
+    timed = structure == "spatial_power" and data.times is not None
+    places = np.asarray(data.times)[reduced.visits] if timed else reduced.visits
+    model = Model(reduced, STRUCTURES[structure](places), reml)
     moments = reduced.moments(np.ones((1, len(reduced.subjects))))
     _check_variation(data, reduced, moments)
     _check_coverage(data, model, moments)
@@ -70,6 +90,11 @@ def fit_mmrm(
     optimum = minimise(model, moments, parameters)
 
     point = optimum.point
+    if structure == "spatial_power" and (point.parameters[..., 1:] < 0).any():
+        raise FitError(
+            "The visits are negatively correlated, which a power of time cannot describe. "
+            "Use another covariance structure, such as ar1."
+        )
     root = reduced.to_original @ np.linalg.inv(np.linalg.cholesky(point.information[0])).T
     freedom = np.sum(~np.isnan(data.outcome)) - reml * len(root)
     constant = freedom * np.log(2 * np.pi * reduced.scale**2)

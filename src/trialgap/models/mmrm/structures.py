@@ -126,19 +126,44 @@ class Antedependent(Correlation):
     """One correlation for each pair of neighbours; the others are products of these."""
 
     def matrix(self, parameters: Numbers) -> Numbers:
+        return self._chained(np.tanh(parameters))
+
+    def _chained(self, links: Numbers) -> Numbers:
         later = np.triu(self.lags) > 0
-        links = _after_one(np.tanh(parameters))[..., None, :]
-        upper = np.cumprod(np.where(later, links, 1), axis=-1)
+        upper = np.cumprod(np.where(later, _after_one(links)[..., None, :], 1), axis=-1)
         return np.where(later, upper, upper.mT)
 
     def parameters(self, matrix: Floats) -> Floats:
         return np.arctanh(np.diagonal(matrix, offset=1, axis1=-2, axis2=-1))
 
 
+class SpatialPower(Antedependent):
+    """ρ to the power of the time between visits. Its parameter is for the nearest two.
+
+    The sign passes smoothly through zero, so that resamples of a weak correlation have a maximum.
+    """
+
+    def __init__(self, times: Numbers) -> None:
+        super().__init__(np.arange(len(times)))
+        gaps = np.diff(times).astype(np.float64)
+        self._powers = gaps / gaps.min(initial=np.inf)
+
+    def matrix(self, parameters: Numbers) -> Numbers:
+        nearest = np.tanh(parameters)
+        return self._chained(nearest * (nearest**2) ** ((self._powers - 1) / 2))
+
+    def parameters(self, matrix: Floats) -> Floats:
+        links = np.diagonal(matrix, offset=1, axis1=-2, axis2=-1)
+        if not links.shape[-1]:
+            return links
+        nearest = np.sign(links) * np.abs(links) ** (1 / self._powers)
+        return np.asarray(np.arctanh(nearest.mean(axis=-1, keepdims=True)))
+
+
 class Scaled:
     """A correlation family times one standard deviation, or one per visit (as logarithms)."""
 
-    def __init__(self, family: Callable[[Ints], Correlation], per_visit: bool, visits: Ints):
+    def __init__(self, family: Callable[[Numbers], Correlation], per_visit: bool, visits: Numbers):
         self._correlation = family(visits)
         self._scales = len(visits) if per_visit else 1
         self.size = len(self.parameters(np.eye(len(visits))))
@@ -187,7 +212,7 @@ def _after_one(values: Numbers) -> Numbers:
 
 Structure = Unstructured | Scaled
 
-STRUCTURES: dict[str, Callable[[Ints], Structure]] = {
+STRUCTURES: dict[str, Callable[[Numbers], Structure]] = {
     "unstructured": Unstructured,
     "toeplitz": partial(Scaled, Toeplitz, False),
     "toeplitz_heterogeneous": partial(Scaled, Toeplitz, True),
@@ -196,5 +221,6 @@ STRUCTURES: dict[str, Callable[[Ints], Structure]] = {
     "compound_symmetry": partial(Scaled, Exchangeable, False),
     "compound_symmetry_heterogeneous": partial(Scaled, Exchangeable, True),
     "antedependence_heterogeneous": partial(Scaled, Antedependent, True),
+    "spatial_power": partial(Scaled, SpatialPower, False),
 }
-"""Each builds its structure from the positions of the visits that have data."""
+"""Each builds its structure from the positions, or the times, of the visits that have data."""
