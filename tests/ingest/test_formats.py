@@ -10,7 +10,7 @@ import pytest
 
 from tests.ingest.samples import LONG, ONE_ROW, contents, from_file, from_frame, sample
 from trialgap.core.errors import ConfigError, DataError
-from trialgap.ingest import readers
+from trialgap.ingest.readers import packed
 
 WRITERS = {
     "csv": lambda frame, path: frame.to_csv(path, index=False),
@@ -165,7 +165,7 @@ def test_unreadable_files(tmp_path):
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_file_size_limit(tmp_path, monkeypatch, pack):
-    monkeypatch.setattr(readers, "MAX_FILE_BYTES", 500)
+    monkeypatch.setattr(packed, "MAX_FILE_BYTES", 500)
     (tmp_path / "a").write_bytes(pack(b"arm,y\n" + b"A,1\nB,2\n" * 100))
     with pytest.raises(DataError, match="larger than the limit"):
         from_file(tmp_path / "a", **ONE_ROW)

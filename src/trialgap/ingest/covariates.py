@@ -12,14 +12,19 @@ from trialgap.core.errors import ConfigError
 from trialgap.core.labels import counted
 from trialgap.core.trial import Column
 from trialgap.ingest.numerals import is_ambiguous
+from trialgap.ingest.readers.codes_or_amounts import (
+    FEW_LEVELS,
+    Reading,
+    is_named_as_codes,
+    read_digits,
+)
 from trialgap.ingest.roster import Roster
-from trialgap.ingest.table import ZERO_PADDED, Cells, pick
+from trialgap.ingest.table import Cells, pick
 from trialgap.ingest.visit_rows import Schedule
 
 MAX_LEVELS = 2000
 MISSING_LEVEL = "(missing)"
 _MEASUREMENT = re.compile(r"[<>≤≥~$€£]? ?[-+]?[0-9]")
-_FEW_LEVELS = 12
 _AS_CATEGORIES = " If the column holds categories, list it under `categorical`."
 
 
@@ -31,14 +36,17 @@ def read_covariates(
     baseline = settings.baseline if isinstance(settings.baseline, str) else None
     roles = [settings.subject, settings.arm, settings.visit, baseline, *settings.outcome]
     taken = {table.find(name) for name in roles if name}
-    categorical = {table.require(name, "categorical") for name in settings.categorical}
-    carried = {table.require(name, "carry_forward") for name in settings.carry_forward}
+    categorical, numeric, carried = (
+        {table.require(name, key) for name in getattr(settings, key)}
+        for key in ("categorical", "numeric", "carry_forward")
+    )
+    declared = {name: Reading(as_codes=name in categorical) for name in categorical | numeric}
     if baseline and table.find(baseline) in categorical:
         raise ConfigError(f"`categorical`: the baseline {baseline!r} is always a number.")
     columns, remarks = {}, []
     for name in sorted(table.columns.keys() - taken, key=lambda name: (name.casefold(), name)):
         cells = roster.own_cells(table.columns[name])
-        column = _by_row(roster, name, cells, name in categorical)
+        column = _by_row(roster, name, cells, declared.get(name))
         values, clashing = roster.per_subject(column.values)
         if not clashing.size:
             column = replace(column, values=values)
@@ -63,10 +71,10 @@ def fill_gaps(columns: Mapping[str, Column]) -> tuple[dict[str, Column], list[st
         counts.append(f"{name} ({gaps.sum()})")
         if column.levels is None:
             mean = column.values[~gaps].mean()
-            result[name] = Column(np.where(gaps, mean, column.values), filled=gaps)
+            result[name] = replace(column, values=np.where(gaps, mean, column.values), filled=gaps)
         else:
             values = np.where(gaps, len(column.levels), column.values)
-            result[name] = Column(values, (*column.levels, MISSING_LEVEL))
+            result[name] = replace(column, values=values, levels=(*column.levels, MISSING_LEVEL))
     remark = (
         "Where used as a covariate, a missing number is replaced by the mean of all arms, with an "
         "indicator, and a missing category is a level of its own. Subjects affected: "
@@ -91,26 +99,43 @@ def _unusable(length: int, problem: str) -> Column:
     return Column(np.full(length, np.nan), problem=problem)
 
 
-def _by_row(roster: Roster, name: str, cells: Cells, categorical: bool) -> Column:
+def _by_row(roster: Roster, name: str, cells: Cells, declared: Reading | None) -> Column:
     table, used = roster.table, cells.used
     if cells.problem or not used:
         return _unusable(len(table), cells.problem or f"{table.name}: column {name!r} is empty.")
-    is_factor = categorical or cells.labelled or _are_codes(cells, used)
-    if not is_factor and _looks_numeric(cells, used):
+    reading = declared or _reading(roster, name, cells)
+    caution = _caution(name, cells, reading) if reading.in_doubt else None
+    if not reading.as_codes:
         problem = table.not_numeric(name, cells, roster.rows, _AS_CATEGORIES)
-        return _unusable(len(table), problem) if problem else Column(cells.values)
+        return _unusable(len(table), problem) if problem else Column(cells.values, caution=caution)
     if len(used) > MAX_LEVELS:
         problem = f"{table.name}: column {name!r} has more than {MAX_LEVELS} categories."
         return _unusable(len(table), problem)
     level, labels = cells.levels()
-    return Column(np.where(level >= 0, level, np.nan), labels)
+    return Column(np.where(level >= 0, level, np.nan), labels, caution=caution)
 
 
-def _are_codes(cells: Cells, used: list[int]) -> bool:
-    """Whole numbers with leading zeros, such as site 006, are names and not amounts."""
-    if not all((cells.texts[code] or "0").isdigit() for code in used):
-        return False
-    return any(ZERO_PADDED.fullmatch(cells.texts[code] or "") for code in used)
+def _reading(roster: Roster, name: str, cells: Cells) -> Reading:
+    if cells.labelled or cells.storage == "categories":
+        return Reading(as_codes=True)
+    if cells.is_numeric:
+        return read_digits(name, cells, roster.subject)
+    are_codes = cells.storage == "text" and is_named_as_codes(name)
+    return Reading(as_codes=are_codes or not _looks_numeric(cells, cells.used))
+
+
+def _caution(name: str, cells: Cells, reading: Reading) -> str:
+    """It shows no value, since a rare one could identify a subject."""
+    distinct = len(np.unique(cells.values[cells.filled]))
+    if reading.as_codes:
+        choice = f"{distinct:,} categories, though its digits could be measurements"
+    else:
+        stored = "it is stored as text and " * (cells.storage == "text")
+        choice = f"a number, with one slope, though {stored}its {distinct:,} values could be codes"
+    return (
+        f"Column {name!r} was read as {choice}. List it under the trial's `categorical` or "
+        "`numeric` to say which is meant."
+    )
 
 
 def _looks_numeric(cells: Cells, used: list[int]) -> bool:
@@ -120,7 +145,7 @@ def _looks_numeric(cells: Cells, used: list[int]) -> bool:
     texts = [cells.texts[code] or "" for code in used]
     if any(map(is_ambiguous, texts)):
         return True
-    return len(texts) > _FEW_LEVELS and all(map(_MEASUREMENT.match, texts))
+    return len(texts) > FEW_LEVELS and all(map(_MEASUREMENT.match, texts))
 
 
 def _over_time(column: Column, schedule: Schedule, carry: bool) -> tuple[Column, int]:
@@ -135,8 +160,9 @@ def _over_time(column: Column, schedule: Schedule, carry: bool) -> tuple[Column,
     values = np.ascontiguousarray(values[:, -visits:])
     filled = int(gaps - np.isnan(values).sum())
     if column.levels is None:
-        return Column(values), filled
+        return replace(column, values=values), filled
     # A level seen only at unused visits would be an empty column of the design.
     seen = np.unique(values[~np.isnan(values)])
     codes = np.where(np.isnan(values), np.nan, np.searchsorted(seen, values))
-    return Column(codes, tuple(column.levels[int(code)] for code in seen)), filled
+    levels = tuple(column.levels[int(code)] for code in seen)
+    return replace(column, values=codes, levels=levels), filled

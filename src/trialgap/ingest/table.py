@@ -6,13 +6,14 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Literal, get_args
 
 import numpy as np
 
 from trialgap.core.arrays import Bools, Floats, Ints
 from trialgap.core.errors import ConfigError, DataError, suggestion
 from trialgap.core.labels import as_label, as_number, match_label, natural_key, tidy
-from trialgap.ingest.numerals import is_ambiguous
+from trialgap.ingest.numerals import is_ambiguous, stray_code
 
 BLANK = -1
 ZERO_PADDED = re.compile(r"0[0-9]+")
@@ -20,6 +21,9 @@ ZERO_PADDED = re.compile(r"0[0-9]+")
 _CODE = re.compile(rf"{ZERO_PADDED.pattern}|[0-9]+[eE][0-9]+")
 _WHOLE_WITH_DECIMALS = re.compile(r"(-?[1-9][0-9]*|0)[.,]00?")
 _EXACT_INTEGERS = 2.0**53
+
+Storage = Literal["plain", "text", "categories"]
+"""How a file stores a column. Numbers are plain, and so is all of a CSV, which has no types."""
 
 
 def pick(values: Floats, index: Ints) -> Floats:
@@ -41,8 +45,15 @@ class Cells:
     texts: Sequence[str | None]
     """Each distinct value as text; None if the file stores a bare number."""
     labelled: bool = False
-    """The texts are Stata or SPSS value labels of the numbers."""
+    """The texts are value labels of the file's codes."""
     problem: str | None = None
+    storage: Storage = "plain"
+    value_labels: Mapping[float, str] = field(default_factory=dict)
+    """The numbers that have labels, of which some may be no measurements."""
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    """The label that stands in for each code that is text, by the case-folded code."""
+    ranks: Floats | None = None
+    """Each distinct value's position among ordered categories."""
 
     @property
     def filled(self) -> Bools:
@@ -56,6 +67,10 @@ class Cells:
     def used(self) -> list[int]:
         """The distinct values that some row has."""
         return np.flatnonzero(np.bincount(self.codes[self.filled])).tolist()
+
+    @property
+    def is_numeric(self) -> bool:
+        return bool(np.isfinite(self.numbers[self.used]).all())
 
     def take(self, rows: Ints) -> "Cells":
         return replace(self, codes=recode(self.codes, rows))
@@ -95,7 +110,8 @@ class Cells:
 
     def equal_to(self, label: str) -> Bools:
         """The rows that hold `label`: as text in any letter case, or else as a number."""
-        if codes := self._codes_by_label.get(tidy(label).casefold()):
+        folded, by_label = tidy(label).casefold(), self._codes_by_label
+        if codes := by_label.get(folded) or by_label.get(self.aliases.get(folded, "").casefold()):
             return np.isin(self.codes, codes)
         number = as_number(label)
         return np.equal(self.values, math.nan if number is None else number)
@@ -110,6 +126,7 @@ class Cells:
 
 def concatenate(parts: Sequence[Cells]) -> Cells:
     starts = np.cumsum([0, *(len(part.numbers) for part in parts)])
+    ranks = [np.full(len(p.numbers), np.nan) if p.ranks is None else p.ranks for p in parts]
     return Cells(
         np.concatenate(
             [np.where(part.filled, part.codes + starts[i], BLANK) for i, part in enumerate(parts)]
@@ -118,6 +135,10 @@ def concatenate(parts: Sequence[Cells]) -> Cells:
         [text for part in parts for text in part.texts],
         labelled=any(part.labelled for part in parts),
         problem=next((part.problem for part in parts if part.problem), None),
+        storage=max((part.storage for part in parts), key=get_args(Storage).index),
+        value_labels={code: text for part in parts for code, text in part.value_labels.items()},
+        aliases={code: text for part in parts for code, text in part.aliases.items()},
+        ranks=None if all(part.ranks is None for part in parts) else np.concatenate(ranks),
     )
 
 
@@ -133,6 +154,8 @@ class Table:
     remarks: tuple[str, ...] = ()
     labels: Mapping[str, str] = field(default_factory=dict)
     """The description that the file gives of a column, by the column's name."""
+    unread: tuple[str, ...] = ()
+    """The names of the file's other columns."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -141,18 +164,25 @@ class Table:
     def name(self) -> str:
         return " and ".join(source for source, _ in self.sources)
 
+    @property
+    def header(self) -> list[str]:
+        """Every column's name, read or not."""
+        return list(dict.fromkeys([*self.columns, *self.unread]))
+
     def find(self, wanted: str) -> str | None:
         """The table's own spelling of a column's name."""
         names = list(self.columns)
         position = match_label(tidy(wanted), names)
         return None if position is None else names[position]
 
-    def require(self, wanted: str, key: str) -> str:
-        name = self.find(wanted)
-        if name is None:
-            hint = suggestion(wanted, self.columns)
+    def require(self, wanted: str, key: str, *, read: bool = True) -> str:
+        """Like `find`, but refuse. With `read` false, a column that was not read will do."""
+        names = list(self.columns) if read else self.header
+        position = match_label(tidy(wanted), names)
+        if position is None:
+            hint = suggestion(wanted, self.header)
             raise ConfigError(f"`{key}`: there is no column {wanted!r} in {self.name}. {hint}")
-        return name
+        return names[position]
 
     def cells(self, wanted: str, key: str) -> Cells:
         """The column that the plan's `key` names."""
@@ -182,16 +212,28 @@ class Table:
         remedy = ""
         if key == "outcome":
             remedy = " If the outcome is binary, name its favourable value under `success`."
+        if key == "visit":  # A time such as 99 for "unscheduled" just falls in no window.
+            cells = replace(cells, value_labels={})
         if problem := self.not_numeric(wanted, cells, rows, remedy):
             raise DataError(problem)
         return cells.take(rows).values
 
+    def labelled_code(self, name: str, code: str, label: str) -> str:
+        """Says that a code seems to be no measurement."""
+        return (
+            f"{self.name}: in column {name!r}, {code} is labelled {label!r}. List it under "
+            "`missing_values`, or the column under `verbatim` if it is a real value."
+        )
+
     def not_numeric(self, name: str, cells: Cells, rows: Ints, remedy: str) -> str | None:
-        """What is wrong with the first of these cells that is not a finite number."""
+        """What is wrong with the first of these cells that is not a finite measurement."""
         chosen = cells.take(rows)
         strays = np.unique(rows[chosen.filled & ~np.isfinite(chosen.values)])
         if not strays.size:
-            return None
+            number = stray_code(chosen.values, cells.value_labels)
+            if number is None:
+                return None
+            return self.labelled_code(name, as_label(number), cells.value_labels[number])
         code = cells.codes[strays[0]]
         text = cells.label(code)
         start = f"{self.place(strays[:1])}: column {name!r} holds {text!r}"
@@ -225,4 +267,6 @@ def stack(upper: Table, lower: Table) -> Table:
         np.concatenate([upper.origin, lower.origin + len(upper.sources)]),
         upper.sources + lower.sources,
         upper.remarks + lower.remarks,
+        {**lower.labels, **upper.labels},
+        upper.unread + lower.unread,
     )

@@ -1,22 +1,26 @@
 """Read a file as a `Table`. Its first bytes tell its format, and only that library is loaded."""
 
-import gzip
-import zlib
+import io
+import re
 from collections.abc import Collection
 from contextlib import suppress
+from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
+from typing import BinaryIO
 
 from trialgap.config.trial_settings import Source
 from trialgap.core.errors import ConfigError, DataError
-from trialgap.core.limits import MAX_FILE_BYTES
 from trialgap.ingest.readers.delimited import read_delimited
-from trialgap.ingest.readers.raw import RawTable, interpret
+from trialgap.ingest.readers.packed import PACKED, is_workbook, require_size, unpack
+from trialgap.ingest.readers.raw import RawTable, interpret, lacks_decimal_mark
+from trialgap.ingest.readers.request import Request
 from trialgap.ingest.table import Table
 
 _SIGNATURES = {
     b"PAR1": "parquet",
-    b"PK\x03\x04": "workbook",
+    b"PK\x03\x04": "zip",
+    b"PK\x05\x06": "zip",
     b"\xd0\xcf\x11\xe0": "workbook",
     b"HEADER RECORD*******LIB": "xport",
     bytes(12) + b"\xc2\xea\x81\x60": "sas7bdat",
@@ -24,8 +28,20 @@ _SIGNATURES = {
     **{bytes([version, order, 1]): "dta" for version in range(104, 116) for order in (1, 2)},
     b"$FL2": "sav",
     b"$FL3": "sav",
+    **{
+        b"RD%c%d" % (form, version) + end: "r"
+        for form in b"XAB"
+        for version in (2, 3)
+        for end in (b"\n", b"\r\n")
+    },
+    **dict.fromkeys([b"X\n\0\0\0", b"B\n\2\0", b"B\n\3\0", b"A\n2\n", b"A\n3\n"], "r"),
     b"\x1f\x8b": "gzip",
+    **{b"BZh%d1AY&SY" % level: "bzip2" for level in range(1, 10)},
+    b"\xfd7zXZ\0": "xz",
 }
+# After any byte-order mark, and in UTF-16 too once its zero bytes are gone.
+_JSON = re.compile(rb'[\xef\xbb\xbf\xfe\xff\s]*(\[\s*)?\{\s*"')
+_MOST_WRAPPINGS = 3
 
 
 def read_table(
@@ -40,12 +56,15 @@ def read_table(
     """
     if settings.path is None:
         raise ConfigError("the trial needs `path`, its data file.")
+    path = folder / settings.path
+    request = Request(settings.path, settings, [*wanted, *settings.where], keep)
     try:
-        raw = _read(folder / settings.path, settings.path, settings, [*wanted, *settings.where])
+        raw = _read(path, request)
+        if lacks_decimal_mark(raw, settings):
+            raw = _read(path, replace(request, keep=None))
     except OSError as error:
-        file = folder / settings.path
-        raise DataError(f"cannot read {file}: {error.strerror or error}.{_hint(file)}") from None
-    return interpret(raw, settings)
+        raise DataError(f"cannot read {path}: {error.strerror or error}.{_hint(path)}") from None
+    return interpret(raw, settings, wanted, keep)
 
 
 def _hint(file: Path) -> str:
@@ -58,48 +77,54 @@ def _hint(file: Path) -> str:
     return " In a plan, `path` is relative to the plan's folder."
 
 
-def _read(path: Path, source: str, settings: Source, wanted: Collection[str]) -> RawTable:
-    _require_size(path.stat().st_size, source)
+def _read(path: Path, request: Request) -> RawTable:
+    file: BinaryIO
     with path.open("rb") as file:
-        start = file.read(32)
+        for _ in range(_MOST_WRAPPINGS + 1):
+            require_size(file.seek(0, io.SEEK_END), request.source)
+            kind = _format_of(file)
+            file.seek(0)
+            if kind not in PACKED:
+                raw = _parse(file, kind, request)
+                if request.settings.encoding and kind in ("parquet", "workbook"):
+                    remark = f"`encoding` has no effect: {request.source} records its own."
+                    return replace(raw, remarks=(*raw.remarks, remark))
+                return raw
+            file, request = unpack(file, kind, request)
+    raise DataError(f"{request.source} is an archive of archives. Unpack it first.")
+
+
+def _format_of(file: BinaryIO) -> str:
+    file.seek(0)
+    start = file.read(256)
     kind = next((kind for mark, kind in _SIGNATURES.items() if start.startswith(mark)), "text")
-    if settings.sheet and kind != "workbook":
-        raise ConfigError(f"`sheet` is for workbooks, and {source} is not one.")
+    if kind == "zip" and is_workbook(file):
+        return "workbook"
+    return "json" if kind == "text" and _JSON.match(start.replace(b"\0", b"")) else kind
+
+
+def _parse(file: BinaryIO, kind: str, request: Request) -> RawTable:
+    if request.settings.sheet and kind not in ("workbook", "r"):
+        raise ConfigError(f"`sheet` is for files of several tables, and {request.source} has one.")
     match kind:
         case "text":
-            return read_delimited(path.read_bytes(), source, settings, wanted)
-        case "gzip":
-            return read_delimited(_unpack(path, source), source, settings, wanted)
+            return read_delimited(file, request)
+        case "json":
+            from trialgap.ingest.readers.dataset_json import read_dataset_json
+
+            return read_dataset_json(file, request)
         case "parquet":
             from trialgap.ingest.readers.parquet_file import read_parquet
 
-            return read_parquet(path, source)
+            return read_parquet(file, request)
+        case "r":
+            from trialgap.ingest.readers.r_data import read_r
+
+            return read_r(file, request)
         case "workbook":
             from trialgap.ingest.readers.workbook import read_workbook
 
-            return read_workbook(path, source, settings, wanted)
+            return read_workbook(file, request)
     from trialgap.ingest.readers.statistical import read_statistical
 
-    return read_statistical(path, source, settings, kind)
-
-
-def _unpack(path: Path, source: str) -> bytes:
-    data = bytearray()
-    try:
-        with gzip.open(path) as file:
-            while piece := file.read(2**24):
-                data += piece
-                _require_size(len(data), source)
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise DataError(f"{source} is a damaged gzip file. Copy it again.") from None
-    return bytes(data)
-
-
-def _require_size(size: int, source: str) -> None:
-    if not size:
-        raise DataError(f"{source} is empty.")
-    if size > MAX_FILE_BYTES:
-        raise DataError(
-            f"{source} is larger than the limit of {MAX_FILE_BYTES / 1024**3:g} GiB. "
-            "Export only the rows and columns that the analyses need."
-        )
+    return read_statistical(file, request, kind)

@@ -3,27 +3,29 @@
 import csv
 import io
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from itertools import islice
+from typing import BinaryIO
 
-import numpy as np
-
-from trialgap.config.trial_settings import Source
 from trialgap.core.errors import DataError
 from trialgap.ingest.readers.decoding import decode
 from trialgap.ingest.readers.header import ROWS_SEARCHED, find_header
-from trialgap.ingest.readers.raw import Encoder, RawTable
+from trialgap.ingest.readers.raw import RawTable, collect_rows
+from trialgap.ingest.readers.request import Request
 
 _DELIMITERS = ",;\t|"
-_ROWS_AT_ONCE = 500
+_LONGEST_CELL = 2**31 - 1
 
 
-def read_delimited(data: bytes, source: str, settings: Source, wanted: Collection[str]) -> RawTable:
-    text, remarks = decode(data, source, settings.encoding, wanted)
+def read_delimited(file: BinaryIO, request: Request) -> RawTable:
+    source, wanted = request.source, request.wanted
+    csv.field_size_limit(_LONGEST_CELL)  # By default, one long note would stop the reading.
+    text, remarks = decode(file.read(), request)
     text = text.rstrip("\x1a\0")  # End-of-file padding from old Windows programs.
     if "\0" in text:
         raise DataError(
             f"{source} is not a table in a known format. Save it as CSV, xlsx, Parquet, xpt, "
-            "sas7bdat, dta or sav."
+            "sas7bdat, dta, sav, rds or Dataset-JSON."
         )
     lines = io.StringIO(text, newline="").readlines()
     headers = {delimiter: _header(lines, delimiter, wanted) for delimiter in _DELIMITERS}
@@ -35,17 +37,11 @@ def read_delimited(data: bytes, source: str, settings: Source, wanted: Collectio
         )
     records = _records(lines, skipped, delimiter, source)
     _, names = next(records)
-    encoders = [Encoder() for _ in names]
-    numbers: list[int] = []
-    body = _body(records, names, source, delimiter)
-    while piece := list(islice(body, _ROWS_AT_ONCE)):
-        numbers.extend(number for number, _ in piece)
-        for encoder, cells in zip(encoders, zip(*(r for _, r in piece), strict=True), strict=True):
-            encoder.add(cells)
-    columns = [encoder.column(name) for encoder, name in zip(encoders, names, strict=True)]
+    columns, numbers = collect_rows(names, _body(records, names, source, delimiter), request)
+    columns = [replace(column, storage="plain") for column in columns]
     # Semicolons are usual where 1.234 means a thousand and more.
     usual_mark = None if delimiter == ";" else "."
-    return RawTable(source, columns, np.array(numbers, np.intp), "line", usual_mark, remarks)
+    return RawTable(source, columns, numbers, "line", usual_mark, remarks)
 
 
 def _header(lines: list[str], delimiter: str, wanted: Collection[str]) -> tuple[int, int, int]:
@@ -97,9 +93,9 @@ def _body(
     width = len(names)
     named = max(i for i, name in enumerate(names) if name.strip()) + 1
     for number, row in records:
+        if not any(map(str.strip, row)):
+            continue
         if len(row) != width:
-            if not "".join(row).strip():
-                continue
             if len(row) < named or "".join(row[width:]).strip():
                 remedy = (
                     f"Put quotation marks around any cell that holds {delimiter!r}."

@@ -1,10 +1,13 @@
 """pandas data frames."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from trialgap.core.errors import DataError
 from trialgap.ingest.readers.raw import Encoder, RawColumn, RawTable, as_typed, plain
+from trialgap.ingest.table import recode
 
 
 def read_frame(frame: pd.DataFrame) -> RawTable:
@@ -20,7 +23,14 @@ def read_frame(frame: pd.DataFrame) -> RawTable:
 
 
 def _column(name: object, series: pd.Series) -> RawColumn:
-    if series.dtype == object:  # Its cells may be unhashable, or mix True with 1.
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        categories = _column(name, pd.Series(series.cat.categories))
+        codes = recode(categories.codes, np.asarray(series.cat.codes, np.intp))
+        return replace(
+            categories, codes=codes, storage="categories", is_ordered=bool(series.cat.ordered)
+        )
+    if series.dtype.kind in "OV" and not isinstance(series.dtype, pd.StringDtype):
+        # Its cells may be unhashable, or mix True with 1.
         cells = zip(series.tolist(), series.isna().tolist(), strict=True)
         return Encoder().add("" if blank else plain(cell) for cell, blank in cells).column(name)
     if series.dtype in (np.float64, np.int64):

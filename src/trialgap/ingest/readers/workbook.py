@@ -1,30 +1,31 @@
 """Excel and OpenDocument workbooks."""
 
 import zlib
-from collections.abc import Collection
-from pathlib import Path
+from typing import BinaryIO
 from xml.etree.ElementTree import ParseError
 from zipfile import BadZipFile
 
-import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook
 
-from trialgap.config.trial_settings import Source
 from trialgap.core.errors import ConfigError, DataError, listing
 from trialgap.core.labels import find_label
 from trialgap.ingest.readers.header import ROWS_SEARCHED, find_header
-from trialgap.ingest.readers.raw import Encoder, RawTable, plain
+from trialgap.ingest.readers.packed import require_unpacked_size
+from trialgap.ingest.readers.raw import RawTable, collect_rows, plain
+from trialgap.ingest.readers.request import Request
 from trialgap.ingest.readers.xlsx_faults import faulty_cells
 
 
-def read_workbook(path: Path, source: str, settings: Source, wanted: Collection[str]) -> RawTable:
+def read_workbook(file: BinaryIO, request: Request) -> RawTable:
+    source, settings, wanted = request.source, request.settings, request.wanted
     try:
-        with path.open("rb") as file:
-            book = CalamineWorkbook.from_filelike(file)
+        require_unpacked_size(file, source)
+        file.seek(0)
+        book = CalamineWorkbook.from_filelike(file)
         names = book.sheet_names
         if settings.sheet:
             names = [names[find_label(settings.sheet, names, kind="sheet", key="`sheet`")]]
-        faults = faulty_cells(path, source, names)
+        faults = faulty_cells(file, names)
         sheets = {
             name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names
         }
@@ -46,7 +47,5 @@ def read_workbook(path: Path, source: str, settings: Source, wanted: Collection[
             rows.extend([""] * len(rows[0]) for _ in range(row + 1 - len(rows)))
             rows[row][column] = text
     header, *body = rows[start:]
-    columns = [
-        Encoder().add(plain(row[i]) for row in body).column(name) for i, name in enumerate(header)
-    ]
-    return RawTable(source, columns, np.arange(len(body)) + start + 2)
+    filled = ((i, row) for i, row in enumerate(body, start + 2) if any(cell != "" for cell in row))
+    return RawTable(source, *collect_rows(header, filled, request, plain))

@@ -6,12 +6,9 @@ A #DIV/0!, or a formula whose result was never saved, must not pass for a missin
 import posixpath
 import re
 from collections.abc import Collection
-from pathlib import Path
+from typing import BinaryIO
 from xml.etree import ElementTree
 from zipfile import ZipFile, is_zipfile
-
-from trialgap.core.errors import DataError
-from trialgap.core.limits import MAX_FILE_BYTES
 
 _BOOK, _LINKS = "xl/workbook.xml", "xl/_rels/workbook.xml.rels"
 _CELL = re.compile(rb"<(?:\w+:)?c ([^>]*[^/>])>(.*?)</(?:\w+:)?c>", re.DOTALL)
@@ -22,16 +19,11 @@ _VALUE = re.compile(rb"<(?:\w+:)?v>([^<]+)<")
 Faults = dict[tuple[int, int], str]
 
 
-def faulty_cells(path: Path, source: str, sheets: Collection[str]) -> dict[str, Faults]:
+def faulty_cells(file: BinaryIO, sheets: Collection[str]) -> dict[str, Faults]:
     """For each sheet, a text for each such cell, by zero-based row and column."""
-    if not is_zipfile(path):
+    if not is_zipfile(file):
         return {}
-    with ZipFile(path) as archive:
-        if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
-            raise DataError(
-                f"{source} unpacks to more than the limit of {MAX_FILE_BYTES / 1024**3:g} GiB. "
-                "Save the sheet as CSV."
-            )
+    with ZipFile(file) as archive:
         parts = _sheet_parts(archive)
         return {name: _faults(archive.read(parts[name])) for name in sheets if name in parts}
 
