@@ -51,7 +51,8 @@ def test_imputed_rows_never_pass_silently():
     with pytest.raises(DataError, match=r"DTYPE 'LOCF'.*`DTYPE: null`"):
         pilot(TOTAL)
     trial = pilot(TOTAL | {"DTYPE": [None, "LOCF"]})
-    assert any("DTYPE 'LOCF' count as observed" in remark for remark in trial.remarks)
+    assert "DTYPE 'LOCF' are analysed as if observed" in trial.cautions[0]
+    np.testing.assert_array_equal(trial.carried_forward, trial.observed & ~pilot(OBSERVED).observed)
 
 
 def test_a_population_flag_on_the_rows_would_fake_missing_outcomes():

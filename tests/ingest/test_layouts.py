@@ -113,7 +113,7 @@ def test_declared_visits_and_subjects_without_outcomes_stay(tmp_path):
         ("1,B,2,5", {}, "lines 2, 4: subject '1' has more than one value of 'arm'"),
         ("3,B.,1,5|4,B,1,5", {}, r"line 4: the arms 'B' and 'B\.' look like one"),
         (",A,2,5", {}, "line 4: column 'id' is blank"),
-        ("1,,2,5", {}, "line 4: column 'arm' is blank"),
+        ("9,,2,5", {}, "line 4: column 'arm' is blank"),
         ("1,A,,5", {}, "line 4: column 't' is blank"),
         ("3,A,01,5", {"visits": [1]}, "line 4: .*'01', which looks like visit '1'"),
         ("1,A,2,5", {"visit": None}, "subject '1' has more than one row.*set `visit`"),

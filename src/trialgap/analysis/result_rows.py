@@ -6,13 +6,21 @@ from trialgap.config.analyses.common_settings import AnalysisSettings
 from trialgap.core.outputs import Row, rows_of
 from trialgap.methods.context import Context
 
+_AFTER_ENDPOINT = ("measure", "n")
+"""Scripts read the columns before `endpoint` by position, so every later one is listed here."""
+
 
 def result_rows(analyses: Sequence[Context[AnalysisSettings]], table: str) -> list[Row]:
     """The rows of a table such as `estimates` or `tests`, each led by its analysis's name."""
     return [
         {"analysis": analysis.name}
         | ({"method": analysis.settings.method} if table == "estimates" else {})
-        | row
+        | (_with_endpoint(row, analysis.trial.endpoint) if table in ("estimates", "tests") else row)
         for analysis in analyses
         for row in rows_of(analysis.earlier.tables.get(table, {}))
     ]
+
+
+def _with_endpoint(row: Row, endpoint: str) -> Row:
+    before = {name: value for name, value in row.items() if name not in _AFTER_ENDPOINT}
+    return before | {"endpoint": endpoint} | row

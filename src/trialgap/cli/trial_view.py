@@ -1,6 +1,6 @@
-"""A trial in the terminal: its outcome, who is missing when, and its covariates."""
+"""An endpoint in the terminal: its outcome, who is missing when, and its covariates."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 from rich import box
@@ -8,32 +8,54 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from trialgap.config.analyses.common_settings import AnalysisSettings
+from trialgap.config.plan import Endpoint, Plan
+from trialgap.core.arrays import Bools
 from trialgap.core.errors import listing
 from trialgap.core.labels import counted
-from trialgap.core.trial import Column, Trial
+from trialgap.core.trial import SUCCESS_AT_BASELINE, Column, Trial, event_columns
+
+_SCALES = {
+    "value": "",
+    "change": ", a change from baseline",
+    "percent_change": ", a percent change from baseline",
+    "log": ", logged",
+}
 
 
-def show_trial(
-    name: str, trial: Trial, covariates: Sequence[str], analyses: Mapping[str, AnalysisSettings]
-) -> None:
+def show_endpoint(plan: Plan, endpoint: Endpoint, trial: Trial) -> None:
     console = Console(highlight=False)
 
     def say(line: str, style: str = "") -> None:
         console.print(_literal(line), style=style, soft_wrap=True)
 
-    say(f"Trial {name}", style="bold")
+    below = f", endpoint {endpoint.name}" if plan.trials[endpoint.trial].endpoints else ""
+    label = f": {trial.label}" if trial.label else ""
+    say(f"Trial {endpoint.trial}{below}{label}", style="bold")
     for line in _overview(trial):
         say(line)
-    console.print(_missingness(trial))
-    for line in _gaps(trial):
+    measured, carried = trial.observed, trial.carried_forward
+    if carried is None:
+        console.print(_by_arm(trial, "Missing at visit", ~measured))
+    else:
+        measured = measured & ~carried
+        console.print(_by_arm(trial, "Not observed at visit", ~measured))
+        console.print(_by_arm(trial, "Of those, carried forward", carried))
+    for line in _gaps(trial, measured):
         say(line)
-    for covariate in covariates:
-        say(f"Covariate {covariate}: {_column_in_words(trial.columns[covariate])}.")
+    made = event_columns(trial.events, len(trial.visits)) if trial.events else {}
+    for name, column in trial.columns.items():
+        if name not in (trial.baseline_name, SUCCESS_AT_BASELINE, *made):
+            say(f"Covariate {name}: {_column_in_words(column)}.")
     for remark in trial.remarks:
         say(f"Note: {remark}")
-    methods = ", ".join(f"{key} ({analysis.method})" for key, analysis in analyses.items())
-    say(f"Analyses: {methods or 'none'}.")
+    for caution in (*trial.cautions, *(column.caution for column in trial.columns.values())):
+        if caution:
+            say(f"Warning: {caution}")
+    analyses = [
+        f"{name} ({plan.analyses[name].method}, {plan.role_of(name)})"
+        for name in plan.analyses_of(endpoint)
+    ]
+    say(f"Analyses: {', '.join(analyses) or 'none'}.")
     console.print()
 
 
@@ -47,6 +69,9 @@ def _overview(trial: Trial) -> Iterator[str]:
         f"{counted(len(trial.subjects), 'subject')} in {len(trial.arms)} arms, "
         f"{counted(len(trial.visits), 'visit')}. The control is {trial.arms[0]}."
     )
+    if trial.arm_labels:
+        shown = (f"{arm} as {label}" for arm, label in trial.arm_labels.items())
+        yield f"Arms are shown: {', '.join(shown)}."
     for reason, number in trial.left_out.items():
         yield f"Left out: {counted(number, 'subject')} ({reason})."
     values = trial.outcome[trial.observed]
@@ -54,35 +79,34 @@ def _overview(trial: Trial) -> Iterator[str]:
     if trial.binary:
         yield f"{outcome}: binary, {values.mean():.1%} successes where observed."
     else:
-        change = ", a change from baseline" * trial.change_from_baseline
+        unit = f" ({trial.unit})" if trial.unit else ""
         yield (
-            f"{outcome}{change}: {values.min():g} to {values.max():g}; "
+            f"{outcome}{unit}{_SCALES[trial.scale]}: {values.min():g} to {values.max():g}; "
             f"{'higher' if trial.higher_is_better else 'lower'} is better."
         )
     if trial.baseline_name:
         baseline = _column_in_words(trial.columns[trial.baseline_name])
         named = "" if trial.baseline_name == "baseline" else f" {trial.baseline_name}"
-        yield f"Baseline{named}: {baseline}."
+        yield f"Baseline{named}{', logged' * (trial.scale == 'log')}: {baseline}."
     if trial.events:
         events = trial.events
         counts = [f"{r} ({(events.reason == i).sum()})" for i, r in enumerate(events.reasons)]
         yield f"Intercurrent events: {', '.join(counts) or 'none'}."
 
 
-def _missingness(trial: Trial) -> Table:
+def _by_arm(trial: Trial, heading: str, outcomes: Bools) -> Table:
     table = Table(box=box.SIMPLE_HEAD)
-    table.add_column("Missing at visit", overflow="fold")
+    table.add_column(heading, overflow="fold")
     for arm, size in zip(trial.arms, trial.arm_sizes, strict=True):
         table.add_column(_literal(f"{arm} (n = {size})"), justify="right", overflow="fold")
-    for visit, observed in zip(trial.visits, trial.observed.T, strict=True):
-        missing = np.bincount(trial.arm[~observed], minlength=len(trial.arms))
-        shares = zip(missing, missing / trial.arm_sizes, strict=True)
+    for visit, chosen in zip(trial.visits, outcomes.T, strict=True):
+        counts = np.bincount(trial.arm[chosen], minlength=len(trial.arms))
+        shares = zip(counts, counts / trial.arm_sizes, strict=True)
         table.add_row(_literal(visit), *(f"{number} ({share:.0%})" for number, share in shares))
     return table
 
 
-def _gaps(trial: Trial) -> Iterator[str]:
-    observed = trial.observed
+def _gaps(trial: Trial, observed: Bools) -> Iterator[str]:
     if len(trial.visits) > 1:
         returning = (observed[:, 1:] & ~observed[:, :-1]).any(axis=1)
         yield (

@@ -16,6 +16,8 @@ _MOST_SHOWN = 6
 _UNKNOWN_KEY = re.compile(r"unknown key '(\w+)'\.")
 _EXAMPLES = {
     "trials": "{NAME: {path: FILE, ...}}",
+    "endpoints": "{NAME: {outcome: COLUMN}}",
+    "arm_labels": "{ARM: LABEL}",
     "analyses": "{NAME: {method: mmrm}}",
     "tests": "[{type: superiority}]",
     "windows": "[{target: 8, after: 4, through: 12}]",

@@ -1,7 +1,7 @@
 """The whole plan: trials, analyses and what to report."""
 
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
@@ -12,11 +12,17 @@ from trialgap.config.messages import validated
 from trialgap.config.study_settings import Simulation
 from trialgap.config.trial_settings import TrialSettings
 from trialgap.config.yaml_file import read_yaml
-from trialgap.core.errors import suggestion
+from trialgap.core.errors import listing, suggestion
 
 DEFAULT_SEED = 1
 
 Analysis = Annotated[SerializeAsAny[AnalysisSettings], BeforeValidator(parse_analysis)]
+
+
+class Endpoint(NamedTuple):
+    trial: str
+    name: str
+    """A trial without `endpoints` is its own one endpoint, and gives it its name."""
 
 
 class ReportSettings(Settings):
@@ -38,8 +44,66 @@ class Plan(Settings):
     report: ReportSettings = Field(default_factory=ReportSettings)
     """What the report shows."""
 
+    def endpoints(self) -> list[Endpoint]:
+        """Every trial's endpoints, whether or not they are analysed."""
+        return [
+            Endpoint(trial, name)
+            for trial, settings in self.trials.items()
+            for name in settings.endpoints or [trial]
+        ]
+
+    def settings_of(self, endpoint: Endpoint) -> TrialSettings:
+        """The endpoint as a trial of its own."""
+        trial = self.trials[endpoint.trial]
+        return trial.endpoint(endpoint.name) if trial.endpoints else trial
+
+    def key_of(self, endpoint: Endpoint) -> str:
+        """Where the endpoint stands in the plan."""
+        below = f".endpoints.{endpoint.name}" if self.trials[endpoint.trial].endpoints else ""
+        return f"trials.{endpoint.trial}{below}"
+
+    def title_of(self, endpoint: Endpoint) -> str:
+        """What people read: its label, after its trial's where that helps."""
+        trial = self.trials[endpoint.trial]
+        if not trial.endpoints:
+            return trial.label or endpoint.trial
+        own = trial.endpoints[endpoint.name].label or endpoint.name
+        is_alone = len(self.trials) == 1 and not trial.label
+        return own if is_alone else f"{trial.label or endpoint.trial}: {own}"
+
+    def endpoint_of(self, analysis: str) -> Endpoint:
+        trial, name = self.analyses[analysis].trial, self.analyses[analysis].endpoint
+        if trial is not None and trial not in self.trials:
+            hint = suggestion(trial, self.trials)
+            raise ValueError(f"analyses.{analysis}: there is no trial {trial!r}. {hint}")
+        offered = [one for one in self.endpoints() if trial in (None, one.trial)]
+        found = [one for one in offered if name in (None, one.name)]
+        if len(found) == 1:
+            return found[0]
+        names = [one.name for one in offered]
+        if name is not None and not found:
+            where = f" in trial {trial!r}" if trial else ""
+            hint = suggestion(name, names)
+            raise ValueError(f"analyses.{analysis}: there is no endpoint {name!r}{where}. {hint}")
+        if name is not None:
+            raise ValueError(f"analyses.{analysis} needs a `trial`: several have {name!r}.")
+        if not any(self.trials[one.trial].endpoints for one in found):
+            raise ValueError(f"analyses.{analysis} needs a `trial`: there are several.")
+        raise ValueError(f"analyses.{analysis} needs an `endpoint`: one of {listing(names, 25)}.")
+
     def trial_of(self, analysis: str) -> str:
-        return self.analyses[analysis].trial or next(iter(self.trials))
+        return self.endpoint_of(analysis).trial
+
+    def analyses_of(self, endpoint: Endpoint) -> list[str]:
+        return [name for name in self.analyses if self.endpoint_of(name) == endpoint]
+
+    def role_of(self, analysis: str) -> Literal["primary", "sensitivity", "supplementary"]:
+        """Unless an endpoint has a declared primary, it is its first analysis with no `role`."""
+        if declared := self.analyses[analysis].role:
+            return declared
+        roles = {n: self.analyses[n].role for n in self.analyses_of(self.endpoint_of(analysis))}
+        first = next(name for name, role in roles.items() if role is None)
+        return "primary" if analysis == first and "primary" not in roles.values() else "sensitivity"
 
     @model_validator(mode="after")
     def _analyses_have_trials(self) -> Self:
@@ -49,12 +113,8 @@ class Plan(Settings):
             raise ValueError("the plan has no `analyses`. `trialgap init` drafts some.")
         if not self.trials:
             raise ValueError("the plan has no `trials` to analyse.")
-        for name, analysis in self.analyses.items():
-            if analysis.trial is None and len(self.trials) > 1:
-                raise ValueError(f"analyses.{name} needs a `trial`: there are several.")
-            if analysis.trial is not None and analysis.trial not in self.trials:
-                hint = suggestion(analysis.trial, self.trials)
-                raise ValueError(f"analyses.{name}: there is no trial {analysis.trial!r}. {hint}")
+        for name in self.analyses:
+            self.endpoint_of(name)
         return self
 
 

@@ -1,13 +1,21 @@
 """How to read one trial from its data files."""
 
 import codecs
-from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
+from pydantic import (
+    AfterValidator,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationError,
+    field_serializer,
+    model_validator,
+)
 
 from trialgap.config.base import Label, OneOrMore, Settings
-from trialgap.core.labels import as_label, match_label
+from trialgap.config.trial_rules import inherited, require_consistent
+from trialgap.core.labels import as_label
 from trialgap.core.limits import MAX_VISITS
 
 
@@ -27,13 +35,13 @@ Labels = Annotated[OneOrMore[Label], Field(min_length=1)]
 Filter = dict[Label, Annotated[OneOrMore[Label | None], Field(min_length=1)]]
 
 
-class Source(Settings):
+class FileSettings(Settings):
     """A table, and the rows to take from it."""
 
     path: Annotated[str, Field(min_length=1)] | None = None
     """The data file, relative to the plan."""
     sheet: Label | None = None
-    """The sheet of a workbook. Needed only if several have the named columns."""
+    """The sheet of a workbook, file in a zip or data frame in an rda file, if several could be."""
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
     """The file's text encoding, such as `cp1250`. By default it is detected."""
     decimal: Literal[".", ","] | None = None
@@ -44,6 +52,11 @@ class Source(Settings):
     """Columns in which only an empty cell is missing, so that NA can be a label."""
     where: Filter = Field(default_factory=dict)
     """Keep the rows with these values. A list means any of them; `null` means missing."""
+
+
+class Source(FileSettings):
+    """A table of subjects' rows."""
+
     subject: Label | None = None
     """The column of subject IDs. Optional with one row per subject, or if named as the trial's."""
 
@@ -117,7 +130,7 @@ class Threshold(Settings):
     threshold: float
     """The worst value that is still a success. A relative change is a fraction, such as -0.5."""
     scale: Literal["outcome", "change", "relative_change"] = "outcome"
-    """Whether the threshold is for the outcome as it is, or for its change from baseline."""
+    """Whether the threshold is for the outcome as analysed, or for its change from baseline."""
 
 
 class Without(Settings):
@@ -139,27 +152,37 @@ Exclusion = Annotated[
 ]
 
 
-class TrialSettings(Source):
+class EndpointSettings(FileSettings):
+    """What is measured. A key that an endpoint does not set is its trial's."""
+
+    label: Label | None = None
+    """What people read in place of the name, such as Body weight."""
+    unit: Label | None = None
+    """The unit of the score, such as kg."""
+    arm_labels: dict[Label, Label] = Field(default_factory=dict)
+    """What people read for each arm, in the order to show. Result tables keep the data's labels."""
     subject_table: SubjectTable | None = None
     """A second table, such as ADSL, that lists the subjects and adds columns about them."""
-    arm: Label
-    """The column that holds each subject's arm."""
-    control: Label
-    """The control arm's label."""
     visit: Label | None = None
     """In the long layout, the column of visits; with `windows`, of times."""
     visits: Annotated[OneOrMore[Label], Field(max_length=MAX_VISITS)] = Field(default_factory=list)
     """The visits to use, in time order; in the wide layout, a label for each outcome column."""
     windows: Annotated[list[Window], Field(max_length=MAX_VISITS)] = Field(default_factory=list)
     """Turn continuous times into visits. List the windows in time order."""
-    outcome: Annotated[Labels, Field(max_length=MAX_VISITS)]
-    """The outcome's column; in the wide layout, its columns in time order."""
+    times: Annotated[OneOrMore[float], Field(max_length=MAX_VISITS)] = Field(default_factory=list)
+    """A number for each visit, for spatial covariance. By default, the visits' own numbers."""
+    outcome: Annotated[OneOrMore[Label], Field(max_length=MAX_VISITS)] = Field(default_factory=list)
+    """The outcome's column; in the wide layout, its columns in time order. Required."""
     baseline: Baseline | None = None
     """The column of the outcome's baseline value, or `{visit: V}` to take it from a visit."""
+    recorded_as: Literal["value", "change", "percent_change"] | None = None
+    """What the outcome's column holds; a percent change is in percent. By default, `value`."""
+    analyse_as: Literal["value", "change", "percent_change", "log"] | None = None
+    """The scale to analyse. By default, as recorded. Under `log` the baseline is logged too."""
     change_from_baseline: bool = False
-    """The outcome is already a change from baseline."""
+    """Another way to write `recorded_as: change`."""
     subtract_baseline: bool = False
-    """Analyse the outcome minus its baseline."""
+    """Another way to write `analyse_as: change`."""
     better: Literal["higher", "lower"] = "higher"
     """Which direction of the outcome is good."""
     success: Success | None = None
@@ -169,7 +192,7 @@ class TrialSettings(Source):
     categorical: OneOrMore[Label] = Field(default_factory=list)
     """Columns whose numbers are codes for categories."""
     numeric: OneOrMore[Label] = Field(default_factory=list)
-    """Columns of measurements that are stored as text, or that look like codes."""
+    """Columns of measurements that are stored as text, have labels or look like codes."""
     carry_forward: OneOrMore[Label] = Field(default_factory=list)
     """Columns that change over time, whose last value stands in where a visit has none."""
     missing_covariates: Literal["error", "mean_and_indicator"] = "error"
@@ -179,95 +202,78 @@ class TrialSettings(Source):
     events: EventSettings | None = None
     """Each subject's intercurrent event: the first affected visit and the reason."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_the_trials_own_keys(cls, data: Any) -> Any:
+        for key in data if isinstance(data, dict) else ():
+            if key in TrialSettings.model_fields and key not in cls.model_fields:
+                raise ValueError(f"`{key}` is the same for all endpoints: set it on the trial.")
+        return data
+
+
+class TrialSettings(EndpointSettings, Source):
+    arm: Label
+    """The column that holds each subject's arm."""
+    control: Label
+    """The control arm's label."""
+    endpoints: dict[Label, EndpointSettings] = Field(default_factory=dict)
+    """Several outcomes, by name. Each may set any key but `subject`, `arm` and `control`."""
+
+    @property
+    def recorded(self) -> Literal["value", "change", "percent_change"]:
+        """The scale of the outcome's column."""
+        return self.recorded_as or ("change" if self.change_from_baseline else "value")
+
+    @property
+    def analysed(self) -> Literal["value", "change", "percent_change", "log"]:
+        return self.analyse_as or ("change" if self.subtract_baseline else self.recorded)
+
+    @property
+    def baseline_name(self) -> str | None:
+        """What analyses call the baseline."""
+        return self.baseline.name if isinstance(self.baseline, BaselineVisit) else self.baseline
+
+    @property
+    def baseline_visit(self) -> str | None:
+        return self.baseline.visit if isinstance(self.baseline, BaselineVisit) else None
+
+    @property
+    def threshold(self) -> Threshold | None:
+        return self.success if isinstance(self.success, Threshold) else None
+
+    def roles(self) -> list[tuple[str, str]]:
+        """Each column that is not a covariate, after the key that names it."""
+        baseline = None if self.baseline_visit else self.baseline_name
+        named = {"subject": self.subject, "arm": self.arm, "visit": self.visit}
+        pairs = [*named.items(), ("baseline", baseline), *(("outcome", c) for c in self.outcome)]
+        return [(key, name) for key, name in pairs if name]
+
+    def endpoint(self, name: str) -> "TrialSettings":
+        """One of `endpoints`, as a trial of its own."""
+        own = self.endpoints[name].model_dump(exclude_unset=True)
+        shared = self.model_dump(exclude={"endpoints"}, exclude_defaults=True)
+        return TrialSettings.model_validate(inherited(own, shared))
+
     def files(self) -> list[str]:
         """Every file that the trial is read from, as the plan spells it."""
-        sources = (self, self.subject_table, self.events)
+        trials = [self.endpoint(name) for name in self.endpoints] or [self]
+        sources = [source for one in trials for source in (one, one.subject_table, one.events)]
         return list(dict.fromkeys(source.path for source in sources if source and source.path))
 
-    @model_validator(mode="after")
-    def _layout_is_clear(self) -> Self:
-        if self.subject is None:
-            for key in ("visit", "subject_table"):
-                if getattr(self, key):
-                    raise ValueError(f"`{key}` needs `subject`, the column of subject IDs.")
-            if self.events and self.events.path:
-                raise ValueError("a file of `events` needs `subject`, the column of subject IDs.")
-        if self.visit and len(self.outcome) > 1:
-            raise ValueError("give `visit` (long layout) or several `outcome` columns, not both.")
-        if not self.visit and self.visits and len(self.visits) != len(self.outcome):
-            raise ValueError(
-                "give `visit`, the column of visits, or one label in `visits` per outcome column."
-            )
-        if not self.visit and self.carry_forward:
-            raise ValueError("`carry_forward` is for the long layout, which needs `visit`.")
-        baseline = self.baseline if isinstance(self.baseline, str) else None
-        roles = {
-            "subject": self.subject,
-            "arm": self.arm,
-            "visit": self.visit,
-            "baseline": baseline,
-        }
-        taken: dict[str, str] = {}
-        for key, name in [*roles.items(), *(("outcome", name) for name in self.outcome)]:
-            if name and taken.setdefault(name, key) != key:
-                raise ValueError(f"the column {name!r} has two roles: `{taken[name]}` and `{key}`.")
-        return self
+    @field_serializer("endpoints")
+    def _as_written(self, endpoints: dict[str, EndpointSettings]) -> dict[str, Any]:
+        """A default that was written out would replace the trial's value."""
+        return {name: one.model_dump(exclude_unset=True) for name, one in endpoints.items()}
 
     @model_validator(mode="after")
-    def _visits_are_distinct(self) -> Self:
-        if self.windows and (self.visits or not self.visit):
-            raise ValueError("`windows` needs `visit`, the column of times, and replaces `visits`.")
-        for earlier, later in pairwise(self.windows):
-            if later.after < earlier.through:
-                raise ValueError(
-                    f"the window {later.visit!r} starts before {earlier.visit!r} ends. "
-                    "List windows in time order, without overlap."
-                )
-        labels = self.visits or [window.visit for window in self.windows]
-        for position, label in enumerate(labels):
-            if match_label(label, labels[:position]) is not None:
-                raise ValueError(f"the visit {label!r} is listed twice.")
-        return self
-
-    @model_validator(mode="after")
-    def _baseline_is_there(self) -> Self:
-        on_change = isinstance(self.success, Threshold) and self.success.scale != "outcome"
-        is_given = self.change_from_baseline and isinstance(self.success, Threshold)
-        needs = {
-            "`subtract_baseline`": self.subtract_baseline,
-            "`leave_out: no_baseline`": "no_baseline" in self.leave_out,
-            "a threshold on change": on_change and not is_given,
-            "a threshold on relative change": isinstance(self.success, Threshold)
-            and self.success.scale == "relative_change",
-        }
-        for what, needed in needs.items():
-            if needed and self.baseline is None:
-                raise ValueError(f"{what} needs `baseline`.")
-        if self.change_from_baseline and (
-            self.subtract_baseline or isinstance(self.baseline, BaselineVisit)
-        ):
-            raise ValueError(
-                "`change_from_baseline` says that the file already holds changes, so a baseline "
-                "cannot be subtracted or taken from a visit. If the file holds raw values, use "
-                "`subtract_baseline: true` in its place."
-            )
-        return self
-
-    @model_validator(mode="after")
-    def _success_is_clear(self) -> Self:
-        if not isinstance(self.success, list):
-            if self.failure:
-                raise ValueError("`failure` needs `success`, the favourable value or values.")
-            return self
-        if self.better == "lower":
-            raise ValueError(
-                "`success` names the favourable values, so more successes are always better and "
-                "`better: lower` contradicts it. Remove `better`; if the values named are the "
-                "bad ones, name the good ones instead."
-            )
-        if self.change_from_baseline or self.subtract_baseline:
-            raise ValueError("success on a change from baseline needs `success: {threshold: X}`.")
-        for label in self.failure:
-            if match_label(label, self.success) is not None:
-                raise ValueError(f"{label!r} is under both `success` and `failure`.")
+    def _keys_agree(self) -> Self:
+        if not self.endpoints:
+            require_consistent(self)
+        for name in self.endpoints:
+            try:
+                self.endpoint(name)
+            except ValueError as error:
+                cause = error.errors()[0]["msg"] if isinstance(error, ValidationError) else error
+                problem = str(cause).removeprefix("Value error, ")
+                raise ValueError(f"endpoint {name!r}: {problem}") from None
         return self

@@ -1,7 +1,7 @@
 """A trial as every method sees it: arrays over subjects and visits, in a canonical order."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -163,3 +163,12 @@ class Trial:
 
     def name_subjects(self, chosen: Bools) -> str:
         return listing(self.subjects[i] for i in np.flatnonzero(chosen))
+
+
+def with_all_columns(readings: Sequence[Trial]) -> Trial:
+    """One endpoint, from readings of it that differ in their covariates."""
+    return replace(
+        readings[0],
+        columns={name: column for one in readings for name, column in one.columns.items()},
+        remarks=tuple(dict.fromkeys(remark for one in readings for remark in one.remarks)),
+    )

@@ -1,79 +1,107 @@
 """The steps from a table to a `Trial`, in order."""
 
+from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from trialgap.config.trial_settings import BaselineVisit, TrialSettings, Without
+from trialgap.config.trial_settings import TrialSettings, Without
 from trialgap.core.errors import ConfigError, DataError, listing
-from trialgap.core.labels import match_label
-from trialgap.core.trial import SUCCESS_AT_BASELINE, Column, Trial, event_columns
-from trialgap.ingest.covariates import fill_gaps, locate_gaps, read_covariates
+from trialgap.core.labels import find_label, match_label
+from trialgap.core.trial import Trial
+from trialgap.ingest.adam_flags import baseline_rows, derived_rows
+from trialgap.ingest.columns_in_use import columns_to_parse, read_columns
 from trialgap.ingest.events import read_events
+from trialgap.ingest.idle_keys import idle_keys
 from trialgap.ingest.outcome import read_outcome
 from trialgap.ingest.readers import read_table
 from trialgap.ingest.readers.raw import interpret
+from trialgap.ingest.redcap import as_long_table
 from trialgap.ingest.roster import Roster, enrol, read_arms
 from trialgap.ingest.table import Table
-from trialgap.ingest.visit_rows import Schedule, read_schedule
+from trialgap.ingest.visit_rows import Schedule, read_schedule, visit_times
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 
-def load_trial(settings: TrialSettings, folder: Path) -> Trial:
-    """Read a trial from its files, whose paths are relative to `folder`."""
-    named = [settings.subject, settings.arm, settings.visit, settings.baseline, settings.control]
-    wanted = [name for name in named if isinstance(name, str)] + settings.outcome
-    return _assemble(read_table(settings, folder, wanted), settings, folder)
+def load_trial(
+    settings: TrialSettings,
+    folder: Path,
+    *,
+    endpoint: str = "",
+    covariates: Collection[str] | None = None,
+) -> Trial:
+    """Read one endpoint from its files, whose paths are relative to `folder`.
+
+    `endpoint` is its name, and chooses it where there are `endpoints`. With `covariates`, the
+    trial has those and the baseline, and no other spare column.
+    """
+    settings = _chosen(settings, endpoint)
+    table = read_table(settings, folder, _wanted(settings), columns_to_parse(settings, covariates))
+    return _assemble(table, settings, folder, endpoint, covariates)
 
 
-def trial_from_frame(frame: "DataFrame", settings: TrialSettings, folder: Path = Path()) -> Trial:
-    """Like `load_trial`, with a data frame in place of the file at `path`."""
+def trial_from_frame(
+    frame: "DataFrame",
+    settings: TrialSettings,
+    folder: Path = Path(),
+    *,
+    endpoint: str = "",
+    covariates: Collection[str] | None = None,
+) -> Trial:
+    """Like `load_trial`, with a data frame in place of the file at the trial's `path`."""
     from trialgap.ingest.readers.frame import read_frame
 
-    return _assemble(interpret(read_frame(frame), settings), settings, folder)
+    own = _chosen(settings, endpoint)
+    if own.path != settings.path:
+        return load_trial(own, folder, endpoint=endpoint, covariates=covariates)
+    keep = columns_to_parse(own, covariates)
+    table = interpret(read_frame(frame), own, _wanted(own), keep)
+    return _assemble(table, own, folder, endpoint, covariates)
 
 
-def _assemble(table: Table, settings: TrialSettings, folder: Path) -> Trial:
+def _wanted(settings: TrialSettings) -> list[str]:
+    return [*(name for _, name in settings.roles()), settings.control]
+
+
+def _chosen(settings: TrialSettings, endpoint: str) -> TrialSettings:
+    if settings.endpoints and endpoint not in settings.endpoints:
+        raise ConfigError(f"give the `endpoint` to read: one of {listing(settings.endpoints)}.")
+    return settings.endpoint(endpoint) if settings.endpoints else settings
+
+
+def _assemble(
+    table: Table,
+    settings: TrialSettings,
+    folder: Path,
+    endpoint: str,
+    covariates: Collection[str] | None,
+) -> Trial:
     for name in settings.outcome:
         table.require(name, "outcome")
-    roster = enrol(table, settings, folder)
+    keep = columns_to_parse(settings, covariates)
+    roster = enrol(as_long_table(table, settings), settings, folder, keep)
+    on_keys = list(idle_keys(roster.table, settings))
     roster, schedule = _leave_out(roster, read_schedule(roster, settings), settings)
     arm, arms = read_arms(roster, settings)
+    carried, on_derived, derived_doubts = derived_rows(roster.table, schedule, settings)
     outcome = read_outcome(roster, schedule, settings)
-    columns, on_columns = read_covariates(roster, schedule, settings)
-    remarks = [*roster.table.remarks, *schedule.remarks, *outcome.remarks, *on_columns]
-
-    if lone := [arms[index] for index in np.flatnonzero(np.bincount(arm) == 1)]:
-        remarks.append(f"Only one subject is in arm {listing(lone)}. Is the label misspelt?")
-
-    baseline = settings.baseline
-    baseline_name = baseline.name if isinstance(baseline, BaselineVisit) else baseline
-    if baseline_name and outcome.baseline is not None:
-        _require_free(baseline_name, columns, "Give the baseline another `name`.")
-        columns = {baseline_name: Column(outcome.baseline), **columns}
-    if settings.missing_covariates == "mean_and_indicator":
-        columns, on_gaps = fill_gaps(columns)
-        remarks += on_gaps
-    if settings.subject is None:
-        columns = {name: locate_gaps(roster, name, column) for name, column in columns.items()}
-    if outcome.success_at_baseline is not None:
-        columns[SUCCESS_AT_BASELINE] = Column(outcome.success_at_baseline)
-
-    events = None
+    on_baseline, baseline_doubts = baseline_rows(roster.table, schedule, settings)
+    events, on_events = None, list[str]()
     if settings.events:
         events, on_events = read_events(
             roster, schedule, outcome.values, settings, settings.events, folder
         )
-        remarks += on_events
-        for name, column in event_columns(events, len(schedule.visits)).items():
-            _require_free(name, columns, "`events` makes its own: rename the file's.")
-            columns[name] = column
+    columns, on_columns = read_columns(roster, schedule, settings, outcome, events, covariates)
 
+    remarks = [*roster.table.remarks, *schedule.remarks, *on_baseline, *on_derived]
+    remarks += [*outcome.remarks, *on_columns, *on_events, *on_keys]
+    if lone := [arms[index] for index in np.flatnonzero(np.bincount(arm) == 1)]:
+        remarks.append(f"Only one subject is in arm {listing(lone)}. Is the label misspelt?")
     binary = settings.success is not None
-    is_change = settings.change_from_baseline or settings.subtract_baseline
     return Trial(
         subjects=roster.subjects,
         arms=arms,
@@ -84,19 +112,35 @@ def _assemble(table: Table, settings: TrialSettings, folder: Path) -> Trial:
         arm_name=settings.arm,
         visit_name=settings.visit or "visit",
         outcome_name=settings.outcome[0] if len(settings.outcome) == 1 else "outcome",
-        baseline_name=baseline_name,
-        scale="change" if is_change and not binary else "value",
+        baseline_name=settings.baseline_name,
+        scale="value" if binary else settings.analysed,
         higher_is_better=binary or settings.better == "higher",
         binary=binary,
         events=events,
         left_out=roster.left_out,
         remarks=tuple(remarks),
+        cautions=(*schedule.cautions, *baseline_doubts, *derived_doubts, *outcome.cautions),
+        endpoint=endpoint,
+        label=settings.label or "",
+        unit=settings.unit or "",
+        arm_labels=_arm_labels(roster, settings, arms),
+        times=visit_times(schedule, settings),
+        scores=outcome.scores,
+        carried_forward=carried,
     )
 
 
-def _require_free(name: str, columns: dict[str, Column], remedy: str) -> None:
-    if name in columns:
-        raise ConfigError(f"the data already have a column {name!r}. {remedy}")
+def _arm_labels(roster: Roster, settings: TrialSettings, arms: tuple[str, ...]) -> dict[str, str]:
+    """By the trial's own spelling of each arm, which the plan may name by its code."""
+    cells = roster.own_cells(roster.table.cells(settings.arm, "arm"))
+    labels = {}
+    for given, label in settings.arm_labels.items():
+        spelt = cells.take(np.flatnonzero(cells.equal_to(given))).levels()[1] or (given,)
+        labels[arms[find_label(spelt[0], arms, kind="arm", key="`arm_labels`")]] = label
+    shown = {labels.get(arm, arm) for arm in arms}
+    if len(labels) < len(settings.arm_labels) or len(shown) < len(arms):
+        raise ConfigError("`arm_labels`: give each arm one label, which no other arm has.")
+    return labels
 
 
 def _leave_out(
@@ -116,6 +160,9 @@ def _leave_out(
         else:
             reason = "no baseline value"
             kept = roster.has(table.cells(str(settings.baseline), "baseline").filled)
+        if kept.all():
+            remark = f"`leave_out` ({reason}) applies to nobody."
+            schedule = replace(schedule, remarks=(*schedule.remarks, remark))
         arm = table.cells(settings.arm, "arm")
         before = roster.own_cells(arm).levels()[1]
         roster, schedule = roster.without(~kept, reason), schedule.of(kept)

@@ -3,30 +3,19 @@
 from collections.abc import Callable, Iterator
 
 from trialgap.config.analyses.common_settings import AnalysisSettings
-from trialgap.core.errors import ConfigError, TrialgapError
+from trialgap.config.mentions import columns_named, mentions
+from trialgap.config.plan import Plan
+from trialgap.core.errors import ConfigError, TrialgapError, listing
 from trialgap.core.labels import find_label, match_label
 from trialgap.core.terms import parse_terms
 from trialgap.core.trial import Trial
-
-# A key means the same thing in every method and at every depth.
-_VALUES = {
-    **dict.fromkeys(("covariates", "strata", "instruments"), "column"),
-    **dict.fromkeys(("terms", "outcome_models", "response_models"), "term"),
-    **dict.fromkeys(("arm", "versus", "experimental", "reference", "placebo"), "arm"),
-    **dict.fromkeys(("at", "visit", "earlier_visits"), "visit"),
-    "reason": "reason",
-}
-_KEYS = {
-    **dict.fromkeys(("delta", "multiplier", "vary", "gamma"), "arm"),
-    **dict.fromkeys(("outcome_models", "response_models"), "arm"),
-    **dict.fromkeys(("reasons", "after_event"), "reason"),
-}
+from trialgap.ingest.idle_keys import COVARIATE_KEYS
 
 
 def find_problems(analysis: AnalysisSettings, trial: Trial) -> list[str]:
     mismatch = analysis.outcome_mismatch(trial.kind)
     problems = [mismatch] if mismatch else []
-    for key, kind, label in _mentions(analysis.model_dump(mode="json", exclude={"calibrate"})):
+    for key, kind, label in mentions(analysis):
         try:
             _CHECKS[kind](trial, label, key)
         except TrialgapError as error:
@@ -34,43 +23,20 @@ def find_problems(analysis: AnalysisSettings, trial: Trial) -> list[str]:
     return list(dict.fromkeys(problems))
 
 
-def columns_used(analysis: AnalysisSettings, trial: Trial) -> list[str]:
-    """The trial's columns that the analysis names, as the trial spells them."""
-    names, wanted = list(trial.columns), []
-    for _, kind, label in _mentions(analysis.model_dump(mode="json", exclude={"calibrate"})):
-        if kind == "column":
-            wanted.append(label)
-        elif kind == "term":
-            wanted.extend(name for term in parse_terms([label]) for name in term)
-    positions = dict.fromkeys(match_label(name, names) for name in wanted)
-    return [names[position] for position in positions if position is not None]
-
-
-def _mentions(node: object, path: tuple[str, ...] = ()) -> Iterator[tuple[str, str, str]]:
-    """Each label in the settings, after its key and its kind."""
-    key = path[-1] if path else ""
-    if isinstance(node, str) and key in _VALUES:
-        yield ".".join(path), _VALUES[key], node
-    elif isinstance(node, list):
-        for item in node:
-            yield from _fields(item, path) if isinstance(item, dict) else _mentions(item, path)
-    elif isinstance(node, dict) and key in _KEYS:
-        for label, value in node.items():
-            yield ".".join(path), _KEYS[key], label
-            if isinstance(value, list):
-                yield from _mentions(value, path)
-    elif isinstance(node, dict):
-        yield from _fields(node, path)
-
-
-def _fields(settings: dict[str, object], path: tuple[str, ...]) -> Iterator[tuple[str, str, str]]:
-    for key, value in settings.items():
-        yield from _mentions(value, (*path, key))
+def unused_covariates(plan: Plan, trial: str) -> Iterator[str]:
+    """Remarks on keys that say how to read a column which none of the trial's analyses uses."""
+    endpoints = {one: plan.settings_of(one) for one in plan.endpoints() if one.trial == trial}
+    used = {name for settings in endpoints.values() for _, name in settings.roles()}
+    for endpoint, settings in endpoints.items():
+        for analysis in plan.analyses_of(endpoint):
+            used.update(columns_named(plan.analyses[analysis], settings))
+    for key in COVARIATE_KEYS:
+        listed = dict.fromkeys(name for one in endpoints.values() for name in getattr(one, key))
+        if idle := [name for name in listed if match_label(name, sorted(used)) is None]:
+            yield f"`{key}` lists {listing(idle)}, which no analysis uses."
 
 
 def _column(trial: Trial, name: str, key: str) -> None:
-    if "," in name and match_label(name, list(trial.columns)) is None:
-        raise ConfigError(f"there is no column {name!r}. Several need brackets: [{name}].")
     if name.casefold() not in (trial.arm_name.casefold(), trial.visit_name.casefold()):
         trial.column(name)
 
@@ -82,7 +48,7 @@ def _term(trial: Trial, text: str, key: str) -> None:
 
 
 def _visit(trial: Trial, label: str, key: str) -> None:
-    if label != "all":
+    if label not in ("all", "average"):
         trial.visit_index(label, key)
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterator
 
 import yaml
 
@@ -9,6 +10,7 @@ from trialgap.config.trial_settings import TrialSettings
 from trialgap.ingest.guess import Guess
 
 CONFIRM = "# CONFIRM:"
+CHOOSE = "delete those that are not in the analysis plan, and their analyses."
 _BARE = re.compile(r"[A-Za-z_][\w./-]*( [\w./-]+)*|\.\./[\w./-]+|-?(0|[1-9][0-9]{0,14})", re.ASCII)
 _OPTIONAL = {
     "subject": "COLUMN",
@@ -18,27 +20,28 @@ _OPTIONAL = {
     "missing_covariates": "mean_and_indicator",
     "events": "{visit: COLUMN, reason: COLUMN}",
 }
-_CONTINUOUS = """\
-  primary:
-    # The mixed model for repeated measures, which takes outcomes to be missing at random.
-    method: mmrm
-    covariates: {covariates}
-
-  sensitivity:
-    # Does the conclusion hold if subjects who drop out fare like the control arm?
-    method: distributional
-    covariates: {covariates}
-    assumptions: [mar, jump_to_reference]
-"""
-_BINARY = """\
-  complete_cases:
-    method: complete_case
-
-  imputed:
-    # Takes outcomes to be missing at random, given the covariates.
-    method: multiple_imputation
-    covariates: {covariates}
-"""
+# Each analysis's name, the reason for it, and its keys.
+_CONTINUOUS: dict[str, tuple[str, dict[str, object]]] = {
+    "primary": (
+        "The mixed model for repeated measures, which takes outcomes to be missing at random.",
+        {"method": "mmrm", "covariates": None},
+    ),
+    "sensitivity": (
+        "Does the conclusion hold if subjects who drop out fare like the control arm?",
+        {
+            "method": "distributional",
+            "covariates": None,
+            "assumptions": ["mar", "jump_to_reference"],
+        },
+    ),
+}
+_BINARY: dict[str, tuple[str, dict[str, object]]] = {
+    "complete_cases": ("Leaves out the subjects with no outcome.", {"method": "complete_case"}),
+    "imputed": (
+        "Takes outcomes to be missing at random, given the covariates.",
+        {"method": "multiple_imputation", "covariates": None},
+    ),
+}
 
 
 def write_draft(guess: Guess, title: str) -> str:
@@ -52,16 +55,39 @@ def write_draft(guess: Guess, title: str) -> str:
         "trials:",
         "  main:",
     ]
-    for key, value in guess.settings.items():
-        entry = f"# {key}:" if value is None else f"{key}: {_flow(value)}"
-        doubt = f"  {CONFIRM} {guess.doubts[key]}" if key in guess.doubts else ""
-        lines += [f"    # {_meaning(key)}", f"    {entry}{doubt}"]
+    for key in guess.settings:
+        lines += [f"    # {_meaning(key)}", f"    {_entry(guess, key)}"]
     lines += ["", "    # Optional keys:"]
     for key, example in _OPTIONAL.items():
-        if key not in guess.settings:
+        if not any(key in one.settings for one in (guess, *guess.endpoints.values())):
             lines += [f"    # {_meaning(key)}", f"    # {key}: {example}"]
-    analyses = _BINARY if "success" in guess.settings else _CONTINUOUS
-    return "\n".join([*lines, "", "analyses:", analyses.format(covariates=_flow(guess.covariates))])
+    if guess.endpoints:
+        lines += ["", f"    # {_meaning('endpoints')}", f"    endpoints:  {CONFIRM} {CHOOSE}"]
+    for name, endpoint in guess.endpoints.items():
+        lines.append(f"      {_flow(name)}:")
+        lines += [f"        {_entry(endpoint, key)}" for key in endpoint.settings]
+    lines += ["", "analyses:"]
+    for position, (name, endpoint) in enumerate((guess.endpoints or {"": guess}).items()):
+        lines += _analyses(name, endpoint, explained=position == 0)
+    return "\n".join(lines)
+
+
+def _entry(guess: Guess, key: str) -> str:
+    value = guess.settings[key]
+    entry = f"# {key}:" if value is None else f"{key}: {_flow(value)}"
+    return f"{entry}  {CONFIRM} {guess.doubts[key]}" if key in guess.doubts else entry
+
+
+def _analyses(endpoint: str, guess: Guess, *, explained: bool) -> Iterator[str]:
+    for name, (reason, keys) in (_BINARY if "success" in guess.settings else _CONTINUOUS).items():
+        yield f"  {_flow(f'{endpoint}_{name}' if endpoint else name)}:"
+        if explained:
+            yield f"    # {reason}"
+        if endpoint:
+            yield f"    endpoint: {_flow(endpoint)}"
+        for key, value in keys.items():
+            yield f"    {key}: {_flow(guess.covariates if key == 'covariates' else value)}"
+        yield ""
 
 
 def _meaning(key: str) -> str:

@@ -12,8 +12,9 @@ from trialgap.core.labels import counted, match_label
 from trialgap.core.trial import Events
 from trialgap.ingest.readers import read_table
 from trialgap.ingest.roster import Roster, matching_rows, require_filled
-from trialgap.ingest.table import BLANK, Cells, Table, recode
-from trialgap.ingest.visit_rows import Schedule, times_in_labels
+from trialgap.ingest.table import BLANK, Table, recode
+from trialgap.ingest.visit_order import time_order
+from trialgap.ingest.visit_rows import Schedule
 
 DEFAULT_REASON = "event"
 
@@ -64,7 +65,8 @@ def _source(
         kept = matching_rows(roster.table, settings.where, "events.where")
         return roster.table, np.where(kept, roster.subject, BLANK)
     name = settings.subject or trial.subject or ""
-    table = read_table(settings, folder, [n for n in (name, settings.visit, settings.reason) if n])
+    named = [column for column in (name, settings.visit, settings.reason) if column]
+    table = read_table(settings, folder, named, named)
     table = table.take(np.flatnonzero(matching_rows(table, settings.where, "events.where")))
     cells = table.cells(name, "events.subject")
     require_filled(table, name, ~cells.filled, "Give each event its subject's ID.")
@@ -118,14 +120,11 @@ def _named_visits(
     """Each row's visit. One that the data have but the plan omits gives way to the next."""
     cells = table.cells(name, "events.visit")
     level, labels = cells.levels()
-    in_data: Cells | None = None
-    if trial.visit and not trial.windows:
-        in_data = roster.table.cells(trial.visit, "visit")
     positions = []
     for index, label in enumerate(labels):
         position = match_label(label, schedule.labels)
-        if position is None and in_data and in_data.equal_to(label).any():
-            position = _next_visit(label, in_data, schedule)
+        if position is None and trial.visit and not trial.windows:
+            position = _next_visit(label, roster.table, trial.visit, schedule)
         if position is None:
             raise DataError(
                 f"{table.place(np.flatnonzero(level == index))}: column {name!r} holds {label!r}, "
@@ -135,15 +134,18 @@ def _named_visits(
     return np.array(positions, np.intp)[level]
 
 
-def _next_visit(label: str, in_data: Cells, schedule: Schedule) -> int | None:
+def _next_visit(label: str, table: Table, name: str, schedule: Schedule) -> int | None:
+    in_data = table.cells(name, "visit")
     rows = in_data.equal_to(label)
+    if not rows.any():
+        return None
     for position, visit in enumerate(schedule.labels):
         if (rows & in_data.equal_to(visit)).any():  # A code and its value label.
             return position
-    times = times_in_labels([*schedule.labels, label])
-    if times is None or times[:-1] != sorted(times[:-1]):
+    order = time_order(table, name, [*schedule.labels, label])
+    if order is None or tuple(one for one in order.labels if one != label) != schedule.labels:
         return None
-    return int(np.searchsorted(times[:-1], times[-1]))
+    return order.labels.index(label)
 
 
 def _reasons(roster: Roster, rows: Ints, settings: EventSettings) -> tuple[Ints, tuple[str, ...]]:

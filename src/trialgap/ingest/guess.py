@@ -1,48 +1,52 @@
 """Guess a trial's settings from its file's column names and contents."""
 
 import re
-from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
-from trialgap.config.trial_settings import Filter, Source
-from trialgap.core.errors import listing
+from trialgap.core.errors import DataError, listing
 from trialgap.core.labels import as_number
 from trialgap.core.limits import MAX_ARMS, MAX_VISITS
-from trialgap.ingest.readers import read_table
-from trialgap.ingest.roster import SUBJECT_NAMES, matching_rows
+from trialgap.ingest.adam_flags import baseline_flags
+from trialgap.ingest.guess_wide import before_and_after, series_in
+from trialgap.ingest.redcap import EVENT_COLUMNS, without_arm
+from trialgap.ingest.roster import SUBJECT_NAMES
 from trialgap.ingest.table import Cells, Table
-from trialgap.ingest.visit_rows import time_order
+from trialgap.ingest.visit_order import time_order
 
 # Each list of patterns runs from the most telling name to the least.
-_SUBJECT = ["usubjid", SUBJECT_NAMES.pattern, r"(subj|pat|pid).*(id|no|num|number)", ".*[_ .]id"]
+_SUBJECT = [
+    "usubjid|record[_ ]id",
+    SUBJECT_NAMES.pattern,
+    r"(subj|pat|pid).*(id|no|num|number)",
+    ".*[_ .]id",
+]
 _ARM = [
     "trt01p",
     "trtp",
     "arm(cd)?",
     "treatment|therapy|trt|treat|tx|rx|group",
-    "(trt|treat|arm).*",
+    "(trt|treat|arm|rand|alloc).*",
 ]
 _VISIT = [
     "avisit",
+    *EVENT_COLUMNS,
     "a?visit(n|num)?",
     "week|month|day|time|timepoint|period",
-    "(visit|week|time).*",
+    r"(visit|week|time)\D*",
 ]
-_CHANGE = ["chg|change|cfb"]
-_OUTCOME = [*_CHANGE, "aval", "outcome|response|endpoint|score|y", "avalc"]
+_RECORDED = {"change": ["chg|change|cfb"], "percent_change": ["pchg"]}
+_OUTCOME = [*_RECORDED["change"], "aval", "pchg", "outcome|response|endpoint|score|y", "avalc"]
 _BASELINE = ["base|basval|baseline|bl", r"base.+|.+[_ .](bl|base|baseline|pre)|pre[_ .].+"]
 _CONTROL = [
     r"(.*[\W_])?(placebo|pbo)([\W_].*)?",
     r"control|cont|ctrl|vehicle|sham|tau|soc|usual.*|standard.*",
 ]
-_BASELINE_VISIT = [r"baseline|bl|(week|day|month|visit)? ?0"]
+_BASELINE_VISIT = [r"baseline|bl|(week|day|month|visit)?[ _]?0"]
 _FAVOURABLE = ["1|y|yes|true|success|responder|cured?"]
-_POPULATION_FLAGS = ["ittfl", "fasfl", "randfl"]
-_NUMBERED_COLUMN = re.compile(r"(\D+)([0-9]+)(\D*)")
+_NO_ARM = ["sex|gender|race|ethnic.*|site.*|cent(er|re).*|region|country|.*_complete"]
 
 
 @dataclass
@@ -52,14 +56,11 @@ class Guess:
     doubts: dict[str, str] = field(default_factory=dict)
     """What the user must confirm, by key."""
     covariates: list[str] = field(default_factory=list)
+    endpoints: dict[str, "Guess"] = field(default_factory=dict)
 
 
-def guess_trial(source: Source, folder: Path) -> Guess:
-    guess = Guess(source.model_dump(exclude_defaults=True))
-    table = read_table(source, folder)
-    usable = {name: cells for name, cells in table.columns.items() if not cells.problem}
-    table = Table(usable, table.rows, table.origin, table.sources)
-    table, listed = _adam(table, source, folder, guess)
+def guess_from_table(table: Table, listed: Table | None, guess: Guess) -> None:
+    """Add the keys that read one outcome from these rows. `listed` is the subject table."""
     subject, visit = _layout(table, guess)
     if listed and _arm_column(listed):
         _arms(listed, None, guess)
@@ -67,25 +68,32 @@ def guess_trial(source: Source, folder: Path) -> Guess:
         _arms(table, subject, guess)
     taken = {subject, visit, guess.settings["arm"]}
     spare = {name: cells for name, cells in table.columns.items() if name not in taken}
-    outcome = _outcome(spare, visit, guess)
-    baseline = _first(_BASELINE, (n for n in _numeric(spare) if n not in outcome))
-    if (pair := _before_and_after(_numeric(spare))) and outcome == [pair[1]]:
-        baseline = pair[0]
+    outcome, baseline = _outcome(spare, visit, guess)
+    baseline = baseline or _baseline([name for name in _numeric(spare) if name not in outcome])
     if baseline:
         guess.settings["baseline"] = baseline
-        if _first(_BASELINE[:1], [baseline]) is None:
+        if first_match(_BASELINE[:1], [baseline]) is None:
             guess.doubts["baseline"] = "is this the outcome's value before treatment?"
-    if outcome and _first(_CHANGE, outcome):
-        guess.settings["change_from_baseline"] = True
+    for scale, patterns in _RECORDED.items():
+        if first_match(patterns, outcome):
+            guess.settings["recorded_as"] = scale
+    described = table.labels.get(outcome[0]) if len(outcome) == 1 else None
+    if described and not first_match(["p?chg|avalc?"], outcome):
+        guess.settings.setdefault("label", described)
     if visit and outcome:
         _visits(table, visit, outcome[0], guess)
     _direction([spare[name] for name in outcome], guess)
     if baseline and spare[baseline].filled.all():
         guess.covariates = [baseline]
-    return guess
 
 
-def _first(patterns: list[str], names: Iterable[str]) -> str | None:
+def _baseline(names: list[str]) -> str | None:
+    """A column that is called the baseline, or else the only one that hints at it."""
+    hinting = [name for name in names if first_match(_BASELINE[1:], [name])]
+    return first_match(_BASELINE[:1], names) or (hinting[0] if len(hinting) == 1 else None)
+
+
+def first_match(patterns: list[str], names: Iterable[str]) -> str | None:
     names = list(names)
     matches = (n for pattern in patterns for n in names if re.fullmatch(pattern, n, re.IGNORECASE))
     return next(matches, None)
@@ -95,40 +103,8 @@ def _numeric(columns: Mapping[str, Cells]) -> list[str]:
     return [name for name, cells in columns.items() if np.isfinite(cells.values).any()]
 
 
-def _adam(table: Table, source: Source, folder: Path, guess: Guess) -> tuple[Table, Table | None]:
-    """The rows of a BDS table to analyse, and the ADSL beside it."""
-    where: Filter = {}
-    if name := table.find("PARAMCD"):
-        parameters = table.columns[name].levels()[1]
-        where[name] = [*parameters[:1]] or [None]
-        if len(parameters) > 1:
-            guess.doubts["where"] = f"choose the parameter: {listing(parameters, most=20)}."
-        table = table.take(np.flatnonzero(matching_rows(table, where)))
-    if name := table.find("DTYPE"):
-        where[name] = [None]
-    if (name := table.find("ANL01FL")) and table.columns[name].equal_to("Y").any():
-        where[name] = ["Y"]
-    if not where:
-        return table, None
-    guess.settings["where"] = {name: labels[0] for name, labels in where.items()}
-    table = table.take(np.flatnonzero(matching_rows(table, where)))
-    own = Path(source.path or "")
-    adsl = own.with_stem("ADSL" if own.stem.isupper() else "adsl")
-    if adsl == own or not (folder / adsl).is_file() or not table.find("USUBJID"):
-        return table, None
-    listed = read_table(Source(path=adsl.as_posix()), folder, ["USUBJID"])
-    flags = [name for name, cells in listed.columns.items() if cells.equal_to("Y").any()]
-    flag = _first(_POPULATION_FLAGS, flags)
-    guess.settings["subject_table"] = {
-        "path": adsl.as_posix(),
-        "where": {flag: "Y"} if flag else {},
-    }
-    guess.doubts["subject_table"] = "does `where` here select the analysis population?"
-    return table, listed.take(np.flatnonzero(matching_rows(listed, {flag: ["Y"]} if flag else {})))
-
-
 def _layout(table: Table, guess: Guess) -> tuple[str | None, str | None]:
-    subject, visit = _first(_SUBJECT, table.columns), _first(_VISIT, table.columns)
+    subject, visit = first_match(_SUBJECT, table.columns), first_match(_VISIT, table.columns)
     if subject and len(table.columns[subject].used) == len(table):
         guess.settings["subject"] = subject
         return subject, None
@@ -166,6 +142,12 @@ def _combinations(table: Table, first: str, second: str) -> int:
     return len(np.unique(major * (minor.max() + 1) + minor))
 
 
+def _is_constant(table: Table, subject: str, name: str) -> bool:
+    """One value per subject, be it on all of their rows or, as REDCap has it, on one."""
+    filled = table.take(np.flatnonzero(table.columns[name].filled))
+    return _combinations(filled, subject, name) == len(table.columns[subject].used)
+
+
 def _possible_arms(table: Table, subject: str | None) -> list[str]:
     """Columns with a few values and one per subject; those that mention a control come first."""
     names = [
@@ -173,21 +155,24 @@ def _possible_arms(table: Table, subject: str | None) -> list[str]:
         for name, cells in table.columns.items()
         if name != subject
         and 2 <= len(cells.used) <= MAX_ARMS
-        and (not subject or _combinations(table, subject, name) == len(table.columns[subject].used))
+        and not first_match(_NO_ARM, [name])
+        and (not subject or _is_constant(table, subject, name))
     ]
-    return sorted(names, key=lambda name: not _first(_CONTROL, table.columns[name].levels()[1]))
+    return sorted(
+        names, key=lambda name: not first_match(_CONTROL, table.columns[name].levels()[1])
+    )
 
 
 def _arm_column(table: Table) -> str | None:
     names = [name for name, cells in table.columns.items() if 2 <= len(cells.used) <= MAX_ARMS]
-    return _first(_ARM, names)
+    return first_match(_ARM, names)
 
 
 def _arms(table: Table, subject: str | None, guess: Guess) -> None:
     arm = _arm_column(table)
     possible = [] if arm else _possible_arms(table, subject)
     if possible and (
-        len(possible) == 1 or _first(_CONTROL, table.columns[possible[0]].levels()[1])
+        len(possible) == 1 or first_match(_CONTROL, table.columns[possible[0]].levels()[1])
     ):
         arm = possible[0]
     guess.settings["arm"] = arm
@@ -196,85 +181,74 @@ def _arms(table: Table, subject: str | None, guess: Guess) -> None:
         guess.doubts["arm"] = f"name one of {listing(possible or table.columns, most=20)}."
         guess.doubts["control"] = "name the control arm."
         return
-    if _first(_ARM[:-1], [arm]) is None:
+    if first_match(_ARM[:-1], [arm]) is None:
         guess.doubts["arm"] = "is this the randomised arm?"
     labels = table.columns[arm].levels()[1]
-    guess.settings["control"] = _first([*_CONTROL, "0"], labels)
+    guess.settings["control"] = first_match([*_CONTROL, "0"], labels)
     guess.doubts["control"] = f"which of {listing(labels, most=20)} is the control?"
 
 
-def _outcome(spare: Mapping[str, Cells], visit: str | None, guess: Guess) -> list[str]:
-    named = _first(_OUTCOME, (name for name, cells in spare.items() if cells.used))
-    outcome = [named] if named else [] if visit else _series(spare)
-    if not outcome and (pair := _before_and_after(_numeric(spare))):
-        outcome = [pair[1]]
+def _outcome(
+    spare: Mapping[str, Cells], visit: str | None, guess: Guess
+) -> tuple[list[str], str | None]:
+    """The outcome's columns, and a baseline whose name belongs with theirs."""
+    named = first_match(_OUTCOME, (name for name, cells in spare.items() if cells.used))
+    numeric = {name: spare[name] for name in _numeric(spare)}
+    found = before_and_after(list(numeric)) if named or visit else series_in(numeric)
+    found = [one for one in found if named is None or one.outcome == [named]]
+    outcome, baseline = found[0] if len(found) == 1 else ([named] if named else [], None)
     if not outcome and len(spare) == 1:
         outcome = list(spare)
     guess.settings["outcome"] = outcome[0] if len(outcome) == 1 else outcome or None
     if not outcome:
-        guess.doubts["outcome"] = f"name one of {listing(spare, most=20)}."
+        options = [", ".join(one.outcome) for one in found] or spare
+        guess.doubts["outcome"] = f"name one of {listing(options, most=20)}."
     elif len(outcome) > 1:
         guess.doubts["outcome"] = "are these the outcomes after treatment began, in time order?"
-    elif _first(["chg|aval"], outcome) is None:
+    elif first_match(["chg|aval"], outcome) is None:
         guess.doubts["outcome"] = "is this the outcome to analyse?"
-    return outcome
-
-
-def _series(spare: Mapping[str, Cells]) -> list[str]:
-    """The longest run of columns such as week2, week4, week12, if its gaps look like dropout."""
-    runs = defaultdict(list)
-    for name in _numeric(spare):
-        if parts := _NUMBERED_COLUMN.fullmatch(name.casefold()):
-            runs[parts[1], parts[3]].append((int(parts[2]), name))
-    numbered = max(runs.values(), key=len, default=[])
-    longest = [name for _, name in sorted(numbered)]
-    gaps = [int((~spare[name].filled).sum()) for name in longest]
-    return longest if len(longest) > 1 and 2 * gaps[-1] >= max(gaps) else []
-
-
-def _before_and_after(names: list[str]) -> tuple[str, str] | None:
-    """A pair such as FEV1_BL and FEV1, or Prewt and Postwt."""
-    folded = {name.casefold(): name for name in names}
-    for key, name in folded.items():
-        after = re.sub(r"[_ .](bl|base|baseline)$", "", re.sub("^pre|pre$", "post", key))
-        if after != key and after in folded:
-            return name, folded[after]
-    return None
+    return outcome, baseline
 
 
 def _visits(table: Table, visit: str, outcome: str, guess: Guess) -> None:
     measured = table.take(np.flatnonzero(table.columns[outcome].filled))
-    level, labels = measured.columns[visit].levels()
+    labels = measured.columns[visit].levels()[1]
+    if len(plain := dict.fromkeys(map(without_arm, labels))) < len(labels):
+        labels = tuple(plain)
     if len(labels) > MAX_VISITS:
         guess.settings["windows"] = None
         guess.doubts["windows"] = (
             "group these times into visits, as in [{target: 8, after: 4, through: 12}]."
         )
         return
-    order = time_order(measured, visit, level, labels)
-    ordered = list(labels) if order is None else [labels[i] for i in order]
-    start = _first(_BASELINE_VISIT, ordered)
-    if start and len(ordered) > 1:
-        ordered = (
-            [label for label in ordered if label != start]
-            if order is None
-            else ordered[ordered.index(start) + 1 :]
-        )
-        if not {"baseline", "change_from_baseline"} & guess.settings.keys():
-            guess.settings["baseline"] = {"visit": start}
-    if order is None:
-        guess.settings["visits"] = None
-        guess.doubts["visits"] = f"list in time order those of {listing(ordered, most=25)} to use."
-        return
-    guess.settings["visits"] = ordered
-    guess.doubts["visits"] = "keep only planned visits after treatment began; the last is analysed."
+    flagged = table.columns[visit].take(np.flatnonzero(baseline_flags(table))).levels()[1]
+    named = [label for label in labels if first_match(_BASELINE_VISIT, [without_arm(label)])]
+    start = flagged[0] if len(flagged) == 1 else next(iter(named), None)
+    later = [label for label in labels if label != start] or list(labels)
+    is_apart = start in labels and start not in later
+    if is_apart and not {"baseline", "recorded_as"} & guess.settings.keys():
+        guess.settings["baseline"] = {"visit": start}
+    try:
+        order = time_order(table, visit, [start, *later]) if start and start not in later else None
+        order = order or time_order(table, visit, later)
+    except DataError:
+        order = None
+    visits = order.labels if order else []
+    if start and start in visits and start not in later:
+        visits = visits[visits.index(start) + 1 :]
+    guess.settings["visits"] = visits or None
+    guess.doubts["visits"] = (
+        "keep only planned visits after treatment began; the last is analysed."
+        if visits
+        else f"list in time order those of {listing(later, most=25)} to use."
+    )
 
 
 def _direction(outcomes: list[Cells], guess: Guess) -> None:
     labels = sorted({label for cells in outcomes for label in cells.levels()[1]})
     is_text = any(as_number(label) is None for label in labels)
     if len(labels) == 2 and (is_text or labels == ["0", "1"]):
-        guess.settings["success"] = _first(_FAVOURABLE, labels)
+        guess.settings["success"] = first_match(_FAVOURABLE, labels)
         guess.doubts["success"] = f"which of {listing(labels)} is good for the patient?"
     else:
         guess.settings["better"] = "higher"

@@ -1,60 +1,72 @@
 """The outcome and its baseline as numbers: scores, changes, or success and failure."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trialgap.config.trial_settings import Threshold, TrialSettings
+from trialgap.config.trial_settings import TrialSettings
 from trialgap.core.arrays import Bools, Floats
 from trialgap.core.errors import ConfigError, DataError, listing, suggestion
-from trialgap.core.labels import as_label, counted, match_label
+from trialgap.core.labels import match_label
+from trialgap.core.thresholds import check_threshold
+from trialgap.ingest.rescaling import Recorded, held_against, threshold_in_words, threshold_scale
 from trialgap.ingest.roster import Roster
 from trialgap.ingest.table import Cells, Table, concatenate
 from trialgap.ingest.visit_rows import Schedule, Slot
 
 _PLAIN_PAIRS = [{"0", "1"}, {"yes", "no"}, {"y", "n"}, {"true", "false"}]
-_TIE = 1e-12
 
 
 @dataclass(frozen=True)
 class Outcome:
     values: Floats
     baseline: Floats | None
-    remarks: tuple[str, ...]
+    remarks: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
     success_at_baseline: Floats | None = None
     """Known only if the baseline has the outcome's labels, or the threshold is for a score."""
+    scores: Floats | None = None
+    """What was held against the threshold, if success is one."""
 
 
 def read_outcome(roster: Roster, schedule: Schedule, settings: TrialSettings) -> Outcome:
     table = roster.table
-    remarks = _derived_rows(table, schedule, settings)
     if not any(slot.cells(table).filled.any() for slot in schedule.visits):
         raise DataError(f"{table.name}: no subject has an outcome in {listing(settings.outcome)}.")
     if isinstance(settings.success, list):
         values, failures = _successes(table, schedule.visits, settings.success, settings.failure)
-        remarks.append(
-            f"Success is {listing(settings.success)}"
-            + (f"; failure is {listing(failures)}." if failures else ".")
+        remark = f"Success is {listing(settings.success)}" + (
+            f"; failure is {listing(failures)}." if failures else "."
         )
         baseline = _baseline(roster, schedule, settings, failures)
         start = _labelled_success(roster, schedule, settings, settings.success, failures)
-        return Outcome(values, baseline, tuple(remarks), start)
+        return Outcome(values, baseline, (remark,), success_at_baseline=start)
 
     values = np.column_stack([table.numbers(s.column, "outcome", s.rows) for s in schedule.visits])
     baseline = _baseline(roster, schedule, settings, [])
-    if settings.change_from_baseline and not settings.visits and values.shape[1] > 1:
+    if settings.recorded != "value" and not settings.visits and values.shape[1] > 1:
         _refuse_baseline_row(values[:, 0], schedule.labels[0])
+    before = np.full(len(values), np.nan) if baseline is None else baseline
+    recorded = Recorded(roster.subjects, settings.recorded, values, before)
+    if "percent_change" in (settings.recorded, settings.analysed):
+        recorded.require_positive_baseline(np.ones(len(values), bool))
+    cautions = tuple(recorded.doubts())
+    if (rule := settings.threshold) is None:
+        values = recorded.on(settings.analysed)
+        if baseline is not None and settings.analysed == "log":
+            baseline = np.log(baseline)
+        return Outcome(values, baseline, cautions=cautions)
+
+    scale = threshold_scale(rule, settings)
+    scores, values = held_against(recorded, rule, settings)
+    if doubt := check_threshold(rule.threshold, scale, scores, "`success`"):
+        cautions += (doubt,)
     start = None
-    if (rule := settings.success) is not None:
-        remarks.append(_threshold_in_words(rule, settings))
-        values = _at_least_as_good(roster, values, baseline, rule, settings)
-        is_change = settings.change_from_baseline or settings.subtract_baseline
-        if baseline is not None and rule.scale == "outcome" and not is_change:
-            start = _at_least_as_good(roster, baseline, None, rule, settings)
-    elif settings.subtract_baseline:
-        values = values - _own_baseline(roster, values, baseline)
-    return Outcome(values, baseline, tuple(remarks), start)
+    if baseline is not None and scale == "value":
+        at_baseline = replace(recorded, scale="value", values=baseline[:, None])
+        start = held_against(at_baseline, rule, settings)[1][:, 0]
+    return Outcome(values, baseline, (threshold_in_words(rule, settings),), cautions, start, scores)
 
 
 def _refuse_baseline_row(changes: Floats, visit: str) -> None:
@@ -63,25 +75,6 @@ def _refuse_baseline_row(changes: Floats, visit: str) -> None:
             f"no subject has a change at visit {visit!r}, so it looks like the baseline. "
             "List the visits to analyse under `visits`."
         )
-
-
-def _derived_rows(table: Table, schedule: Schedule, settings: TrialSettings) -> list[str]:
-    """ADaM marks imputed rows in DTYPE. They count as observed only if `where` names them."""
-    name = table.find("DTYPE")
-    if name is None:
-        return []
-    rows = np.concatenate([slot.rows[slot.cells(table).filled] for slot in schedule.slots])
-    kinds = table.cells(name, "where").take(rows)
-    if not kinds.filled.any():
-        return []
-    what = f"{counted(kinds.filled.sum(), 'outcome')} with DTYPE {listing(kinds.levels()[1])}"
-    if name not in map(table.find, settings.where):
-        raise DataError(
-            f"{table.place(rows[kinds.filled])}: there are {what}, which were imputed or derived "
-            "and not observed. Add `DTYPE: null` under `where` to treat them as missing, or list "
-            "there the types to accept, as in `DTYPE: [null, AVERAGE]`."
-        )
-    return [f"As the plan asks, {what} count as observed, though they were imputed or derived."]
 
 
 def _is_any_of(cells: Cells, labels: Sequence[str]) -> Bools:
@@ -162,48 +155,3 @@ def _baseline(
             "correct it, or keep one parameter's rows with `where`."
         )
     return values
-
-
-def _own_baseline(roster: Roster, values: Floats, baseline: Floats | None) -> Floats:
-    """The baseline as a column. Whoever has an outcome must have it: no mean can stand in."""
-    assert baseline is not None
-    lacking = np.isnan(baseline) & ~np.isnan(values).all(axis=1)
-    if lacking.any():
-        raise DataError(
-            f"subjects {listing(np.array(roster.subjects)[lacking])} have no baseline, so their "
-            "change from it is unknown. Supply it, or set `leave_out: no_baseline`."
-        )
-    return baseline[:, None]
-
-
-def _at_least_as_good(
-    roster: Roster,
-    values: Floats,
-    baseline: Floats | None,
-    rule: Threshold,
-    settings: TrialSettings,
-) -> Floats:
-    # 0.3 − 0.1 falls short of 0.2 by rounding alone, which must not make a failure.
-    slack = _TIE * np.maximum(np.abs(values), abs(rule.threshold))
-    on_change = rule.scale != "outcome" or settings.subtract_baseline
-    if on_change and not settings.change_from_baseline:
-        values = values - _own_baseline(roster, values, baseline)
-    if rule.scale == "relative_change":
-        start = _own_baseline(roster, values, baseline)
-        undefined = ((start <= 0) & ~np.isnan(values)).any(axis=1)
-        if undefined.any():
-            raise DataError(
-                f"subjects {listing(np.array(roster.subjects)[undefined])} have a baseline of zero "
-                "or less, so their relative change has no meaning. Use `scale: change`."
-            )
-        start = np.where(start > 0, start, np.nan)
-        values, slack = values / start, slack / start + _TIE
-    direction = 1.0 if settings.better == "higher" else -1.0
-    return np.where(np.isnan(values), np.nan, direction * (values - rule.threshold) >= -slack)
-
-
-def _threshold_in_words(rule: Threshold, settings: TrialSettings) -> str:
-    scale = "change" if rule.scale == "outcome" and settings.subtract_baseline else rule.scale
-    what = "an outcome" if scale == "outcome" else f"a {scale.replace('_', ' ')} from baseline"
-    side = "more" if settings.better == "higher" else "less"
-    return f"Success is {what} of {as_label(rule.threshold)} or {side}."

@@ -1,7 +1,7 @@
 """Who is in the trial: the row filter, the subject table, and the subjects' canonical order."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations
 from pathlib import Path
@@ -86,13 +86,20 @@ class Roster:
         return replace(cells, codes=np.where(self.subject >= 0, cells.codes, BLANK))
 
 
-def enrol(table: Table, settings: TrialSettings, folder: Path) -> Roster:
+def enrol(
+    table: Table, settings: TrialSettings, folder: Path, keep: Collection[str] | None
+) -> Roster:
+    """`keep` names the columns to parse in the subject table; None stands for all."""
     if settings.subject is None:
         roster = _from_rows(table, settings)
     elif settings.subject_table is None:
         roster = _from_ids(table, settings.subject, settings.where)
     else:
-        roster = _joined(table, settings, settings.subject, settings.subject_table, folder)
+        source = settings.subject_table
+        own_name = source.subject or settings.subject
+        keep = keep and [*keep, own_name]
+        listed = read_table(source, folder, [own_name, settings.arm, settings.control], keep)
+        roster = _joined(table, settings, settings.subject, source, listed)
     if len(roster.subjects) > MAX_SUBJECTS:
         raise DataError(
             f"{table.name} has {len(roster.subjects):,} subjects; the limit is {MAX_SUBJECTS:,}."
@@ -130,8 +137,8 @@ def read_arms(roster: Roster, settings: TrialSettings) -> tuple[Ints, tuple[str,
     level, labels = cells.levels()
     arm, clashing = roster.per_subject(np.where(level >= 0, level, np.nan))
     lacking = recode(np.isnan(arm).astype(np.intp), roster.subject) > 0
-    blank = lacking if settings.subject_table else ~cells.filled & (roster.subject >= 0)
-    require_filled(table, name, blank, "Give each row its arm, or filter rows with `where`.")
+    remedy = f"Give each subject an arm, or set `leave_out: {{without: {name}}}`."
+    require_filled(table, name, lacking, remedy)
     if clashing.size:
         raise DataError(f"{roster.clash(name, cells, clashing)} Give the randomised arm only.")
     if not 2 <= len(labels) <= MAX_ARMS:
@@ -194,12 +201,10 @@ def _selects_subjects(roster: Roster, name: str) -> bool:
 
 
 def _joined(
-    table: Table, settings: TrialSettings, name: str, source: SubjectTable, folder: Path
+    table: Table, settings: TrialSettings, name: str, source: SubjectTable, listed: Table
 ) -> Roster:
-    own_name = source.subject or name
-    listed = read_table(source, folder, [own_name, settings.arm, settings.control])
     chosen = matching_rows(listed, source.where, "subject_table.where")
-    own_name = listed.require(own_name, "subject_table.subject")
+    own_name = listed.require(source.subject or name, "subject_table.subject")
     name = table.require(name, "subject")
     columns = {key: cells for key, cells in listed.columns.items() if key != own_name}
     both = stack(table, replace(listed, columns={**columns, name: listed.columns[own_name]}))

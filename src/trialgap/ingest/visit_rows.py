@@ -1,20 +1,21 @@
 """Which row holds each subject's outcome at each visit."""
 
-import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trialgap.config.trial_settings import BaselineVisit, TrialSettings, Window
+from trialgap.config.trial_settings import TrialSettings, Window
 from trialgap.core.arrays import Bools, Floats, Ints
 from trialgap.core.errors import ConfigError, DataError, listing, suggestion
 from trialgap.core.labels import as_number, counted, find_label, loosely, match_label
 from trialgap.core.limits import MAX_VISITS
+from trialgap.ingest.redcap import rows_of_other_forms
 from trialgap.ingest.roster import Roster, require_filled
 from trialgap.ingest.table import BLANK, Cells, Table
+from trialgap.ingest.visit_order import time_order, times_in_labels
 
-_NUMBERED = re.compile(r"(\D*?)((?:(?<!\S)-)?[0-9]+(?:\.[0-9]+)?)(\D*)")
 _TIME_DECIMALS = 9
 
 
@@ -37,6 +38,7 @@ class Schedule:
     visits: tuple[Slot, ...]
     baseline: Slot | None = None
     remarks: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -48,15 +50,15 @@ class Schedule:
         return (self.baseline, *self.visits) if self.baseline else self.visits
 
     def of(self, subjects: Bools) -> "Schedule":
-        return Schedule(
-            tuple(replace(slot, rows=slot.rows[subjects]) for slot in self.visits),
-            self.baseline and replace(self.baseline, rows=self.baseline.rows[subjects]),
-            self.remarks,
+        return replace(
+            self,
+            visits=tuple(replace(slot, rows=slot.rows[subjects]) for slot in self.visits),
+            baseline=self.baseline and replace(self.baseline, rows=self.baseline.rows[subjects]),
         )
 
 
 def read_schedule(roster: Roster, settings: TrialSettings) -> Schedule:
-    baseline = settings.baseline.visit if isinstance(settings.baseline, BaselineVisit) else None
+    baseline = settings.baseline_visit
     if settings.visit is None:
         schedule = _wide(roster, settings, baseline)
     else:
@@ -71,33 +73,25 @@ def read_schedule(roster: Roster, settings: TrialSettings) -> Schedule:
     return schedule
 
 
-def times_in_labels(labels: Sequence[str]) -> list[float] | None:
-    """The numbers in labels that differ in one number only, such as Week 2 and Week 12."""
-    numbers = [number for label in labels if (number := as_number(label)) is not None]
-    if len(numbers) < len(labels):
-        parts = [match for label in labels if (match := _NUMBERED.fullmatch(label.casefold()))]
-        if len({(part[1].strip(), part[3].strip().removesuffix("s")) for part in parts}) > 1:
-            return None
-        numbers = [float(part[2]) for part in parts]
-    return numbers if len(set(numbers)) == len(labels) else None
-
-
-def time_order(table: Table, name: str, level: Ints, labels: Sequence[str]) -> list[int] | None:
-    """The visit levels in time order, if value labels, AVISITN or their own numbers give it."""
-    cells = table.cells(name, "visit")
-    companions = [table.find(name + ending) for ending in ("N", "NUM")]
-    numbered = [cells] * cells.labelled + [table.columns[other] for other in companions if other]
-    times = [0.0] if len(labels) == 1 else times_in_labels(labels)
-    for numbers in numbered if times is None else ():
-        pairs = np.unique(np.column_stack([level, numbers.values])[level >= 0], axis=0)
-        if len(set(pairs[:, 1])) == len(pairs) == len(labels) and np.isfinite(pairs).all():
-            times = times or pairs[:, 1].tolist()
-    return None if times is None else np.argsort(times).tolist()
+def visit_times(schedule: Schedule, settings: TrialSettings) -> tuple[float, ...] | None:
+    """The plan's `times`, the windows' targets, or the labels' numbers if they increase."""
+    count = len(schedule.visits)
+    if settings.times and len(settings.times) not in (count, len(schedule.slots)):
+        raise ConfigError(
+            f"`times` has {counted(len(settings.times), 'number')}, and needs one for each of the "
+            f"visits {listing(schedule.labels, most=25)}."
+        )
+    targets = [window.target for window in settings.windows]
+    times = settings.times or targets or times_in_labels(schedule.labels)
+    return tuple(times[-count:]) if times and times == sorted(times) else None
 
 
 def _wide(roster: Roster, settings: TrialSettings, baseline: str | None) -> Schedule:
     remedy = "If the rows are visits, set `visit`; otherwise remove the extra rows."
-    rows = _one_row_each(roster, roster.data_rows, "", remedy)
+    table, rows = roster.table, roster.data_rows
+    measured = np.any([table.cells(name, "outcome").filled for name in settings.outcome], axis=0)
+    spare = rows_of_other_forms(table, roster.subject, table.origin, measured)
+    rows = _one_row_each(roster, rows[~spare[rows]], "", remedy)
     labels = settings.visits or settings.outcome
     slots = [Slot(*pair, rows) for pair in zip(labels, settings.outcome, strict=True)]
     if baseline is None:
@@ -118,14 +112,19 @@ def _require_first(position: int | None, labels: Sequence[str]) -> None:
 def _long(roster: Roster, settings: TrialSettings, name: str, baseline: str | None) -> Schedule:
     table, outcome = roster.table, settings.outcome[0]
     cells = table.cells(name, "visit")
-    cells = replace(cells, codes=np.where(table.origin == 0, cells.codes, BLANK))
+    measured = table.cells(outcome, "outcome").filled
+    spare = rows_of_other_forms(table, roster.subject, cells.levels()[0], measured)
+    cells = replace(cells, codes=np.where((table.origin == 0) & ~spare, cells.codes, BLANK))
     remedy = "Remove the extra rows, or choose with `where` (in ADaM, by PARAMCD and ANL01FL)."
 
     def slot(label: str) -> Slot:
         rows = np.flatnonzero(cells.equal_to(label))
         return Slot(label, outcome, _one_row_each(roster, rows, f" at visit {label!r}", remedy))
 
-    labels = settings.visits or _visits_in_data(table, name, cells, baseline)
+    if settings.visits:
+        labels, doubt = settings.visits, _against_the_file(table, name, settings.visits)
+    else:
+        labels, doubt = _visits_in_data(table, name, cells, baseline)
     first = None if baseline is None else slot(baseline)
     if first:
         position = match_label(first.label, labels)
@@ -146,7 +145,19 @@ def _long(roster: Roster, settings: TrialSettings, name: str, baseline: str | No
             f"Not used: {counted(unused.size, 'row')} at visits that the plan does not list "
             f"({listing(cells.take(unused).levels()[1])})."
         )
-    return replace(schedule, remarks=tuple(remarks))
+    return replace(schedule, remarks=tuple(remarks), cautions=(doubt,) if doubt else ())
+
+
+def _against_the_file(table: Table, name: str, planned: list[str]) -> str | None:
+    """The plan's order decides, but it should be one that the file or the labels support."""
+    with suppress(DataError):
+        order = time_order(table, name, planned)
+        if order and not order.doubt and order.labels != planned:
+            return (
+                f"`visits` is taken as the time order, but by {order.source} the order is "
+                f"{listing(order.labels, most=25)}."
+            )
+    return None
 
 
 def _refuse_misspelt(table: Table, name: str, unused: Ints, planned: Sequence[str]) -> None:
@@ -166,14 +177,17 @@ def _no_such_visit(key: str, label: str, name: str, cells: Cells) -> ConfigError
     return ConfigError(f"`{key}`: column {name!r} has no visit {label!r}. {hint}")
 
 
-def _visits_in_data(table: Table, name: str, cells: Cells, baseline: str | None) -> list[str]:
+def _visits_in_data(
+    table: Table, name: str, cells: Cells, baseline: str | None
+) -> tuple[list[str], str | None]:
+    """The visits after the baseline in time order, and any doubt about that order."""
     if len(cells.levels()[1]) > MAX_VISITS:
         raise DataError(
             f"{table.name}: column {name!r} has {len(cells.levels()[1])} different visits; the "
             f"limit is {MAX_VISITS}. If it holds times, group them with `windows`."
         )
     level, labels = cells.levels()
-    order = time_order(table, name, level, labels)
+    order = time_order(table, name, labels)
     if order is None and baseline is not None:
         later = replace(cells, codes=np.where(cells.equal_to(baseline), BLANK, cells.codes))
         return _visits_in_data(table, name, later, None)
@@ -184,12 +198,11 @@ def _visits_in_data(table: Table, name: str, cells: Cells, baseline: str | None)
             f"{table.name}: the time order of the visits {listing(labels, most=25)} cannot be "
             "known. List those to analyse, in order, under `visits`."
         )
-    ordered = [labels[i] for i in order]
     # Value labels let the plan name the baseline visit by its code.
     named = [] if baseline is None else np.unique(level[cells.equal_to(baseline)]).tolist()
     for own in named:
-        _require_first(order.index(own), ordered)
-    return ordered[len(named) :]
+        _require_first(order.labels.index(labels[own]), order.labels)
+    return order.labels[len(named) :], order.doubt
 
 
 def _windowed(roster: Roster, settings: TrialSettings, name: str, baseline: str | None) -> Schedule:

@@ -1,10 +1,13 @@
 """The jobs that a plan asks for, each with its own slice of the plan."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import json
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
-from trialgap.config.plan import Plan, load_plan
+from trialgap.config.mentions import columns_named
+from trialgap.config.plan import Endpoint, Plan, load_plan
 from trialgap.core.errors import DataError
 from trialgap.core.files import sha256_of
 from trialgap.core.limits import MAX_FILE_BYTES
@@ -39,27 +42,35 @@ def load_schedule(path: Path, size: str | None = None) -> Schedule:
     """Check the plan and hash its data. Nothing is written."""
     plan = load_plan(path)
     root = path.absolute().parent
-    trials = dict.fromkeys(map(plan.trial_of, plan.analyses))
-    ingests = {name: _ingest_job(plan, name, root) for name in trials}
-    analyses = {
-        name: list(_analysis_jobs(plan, name, ingests[plan.trial_of(name)]))
-        for name in plan.analyses
-    }
-    jobs = [*ingests.values(), *(job for stages in analyses.values() for job in stages)]
+    digest_of = cache(sha256_of)
+    endpoints = dict.fromkeys(map(plan.endpoint_of, plan.analyses))
+    plain = {endpoint: _ingest_job(plan, endpoint, root, digest_of) for endpoint in endpoints}
+    ingests = {job.folder: job for job in plain.values()}
+    stages: list[Job] = []
+    for name, analysis in plan.analyses.items():
+        endpoint = plan.endpoint_of(name)
+        covariates = columns_named(analysis, plan.settings_of(endpoint))
+        ingest = _with_covariates(plain[endpoint], covariates)
+        ingests[ingest.folder] = ingest
+        stages += _analysis_jobs(plan, name, ingest)
+    jobs = [*ingests.values(), *stages]
     jobs += simulation_jobs(plan, size)
     unsharded = [job for job in jobs if job.rule not in ("simulate", "replicate")]
-    jobs.append(_report_job(plan, unsharded, size))
+    jobs.append(_report_job(plan, plain, unsharded, size))
     return Schedule(root / path.name, plan, {job.folder: job for job in jobs}, size)
 
 
-def _ingest_job(plan: Plan, name: str, root: Path) -> Job:
-    trial = plan.trials[name]
+def _ingest_job(
+    plan: Plan, endpoint: Endpoint, root: Path, digest_of: Callable[[Path], str]
+) -> Job:
+    """The endpoint with no covariate but its baseline."""
+    trial, key = plan.settings_of(endpoint), plan.key_of(endpoint)
     if trial.path is None:
-        raise DataError(f"trials.{name}.path: this key is required. Name the data file.")
+        raise DataError(f"{key}.path: this key is required. Name the data file.")
     for file in trial.files():
         if not (root / file).is_file():
             raise DataError(
-                f"trials.{name}: there is no data file {str(root / file)!r}. "
+                f"{key}: there is no data file {str(root / file)!r}. "
                 "Paths are relative to the plan."
             )
         if (root / file).stat().st_size > MAX_FILE_BYTES:
@@ -69,10 +80,21 @@ def _ingest_job(plan: Plan, name: str, root: Path) -> Job:
             )
     settings = {
         "trial": trial.model_dump(mode="json"),
-        "data": {file: sha256_of(root / file) for file in trial.files()},
+        "data": {file: digest_of(root / file) for file in trial.files()},
     }
+    name = json.dumps(endpoint) if plan.trials[endpoint.trial].endpoints else endpoint.trial
     folder = RESULTS / "trials" / slug(name)
-    return Job("ingest", name, folder, settings, fingerprint("ingest"), {})
+    return Job("ingest", endpoint.name, folder, settings, fingerprint("ingest"), {})
+
+
+def _with_covariates(ingest: Job, covariates: tuple[str, ...]) -> Job:
+    """A job for each set of columns, so that adding an analysis changes no other's input."""
+    if not covariates:
+        return ingest
+    folder = ingest.folder.with_name(slug(json.dumps([ingest.folder.name, covariates])))
+    return replace(
+        ingest, folder=folder, settings={**ingest.settings, "covariates": list(covariates)}
+    )
 
 
 def _analysis_jobs(plan: Plan, name: str, ingest: Job) -> Iterator[Job]:
@@ -81,7 +103,7 @@ def _analysis_jobs(plan: Plan, name: str, ingest: Job) -> Iterator[Job]:
     earlier = [ingest]
     for stage in analysis.stages():
         rule = stage.name.lower()
-        keys = analysis.keys_read_by(stage) - {"trial"}
+        keys = analysis.keys_read_by(stage) - {"trial", "endpoint"}
         settings = {"seed": plan.seed, "analysis": analysis.model_dump(mode="json", include=keys)}
         folder = RESULTS / "analyses" / slug(name) / rule
         code = fingerprint(rule, method)
@@ -90,9 +112,17 @@ def _analysis_jobs(plan: Plan, name: str, ingest: Job) -> Iterator[Job]:
     yield from calibration_jobs(analysis, earlier)
 
 
-def _report_job(plan: Plan, jobs: list[Job], size: str | None) -> Job:
+def _report_job(plan: Plan, ingests: dict[Endpoint, Job], jobs: list[Job], size: str | None) -> Job:
     """The report finds each trial's and analysis's settings in the records of its inputs."""
     settings = {"title": plan.title, "seed": plan.seed, "report": plan.report.model_dump()}
+    settings["endpoints"] = [
+        {
+            "title": plan.title_of(endpoint),
+            "folder": job.folder.as_posix(),
+            "roles": {name: plan.role_of(name) for name in plan.analyses_of(endpoint)},
+        }
+        for endpoint, job in ingests.items()
+    ]
     if size is not None:
         settings["size"] = size
     code = fingerprint("report", modules_in("trialgap.reporting.panels"))

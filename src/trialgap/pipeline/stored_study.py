@@ -13,11 +13,6 @@ from trialgap.reporting.report_contents import ReportContents, TrialContents
 
 def contents_of(report: Job, root: Path = Path()) -> ReportContents:
     jobs = {folder: read_job(root / folder) for folder in report.inputs}
-    trials = {
-        folder: TrialContents(job.name, job.settings["data"], [])
-        for folder, job in jobs.items()
-        if job.rule == "ingest"
-    }
     calibrations = {job.name: job.folder for job in jobs.values() if job.rule == "calibrate"}
     analyses = {}
     for job in jobs.values():
@@ -27,12 +22,20 @@ def contents_of(report: Job, root: Path = Path()) -> ReportContents:
             if job.name in calibrations:
                 earlier += read_output(root / calibrations[job.name])
             analyses[job.name] = replace(context, earlier=earlier)
-            trials[next(iter(job.inputs))].analyses.append(analyses[job.name])
+    trials = [
+        TrialContents(
+            endpoint["title"],
+            jobs[endpoint["folder"]].settings["data"],
+            [analyses[name] for name in endpoint["roles"]],
+            endpoint["roles"],
+        )
+        for endpoint in report.settings["endpoints"]
+    ]
     return ReportContents(
         title=report.settings["title"],
         seed=report.settings["seed"],
         list_subjects=report.settings["report"]["subject_ids"],
-        trials=list(trials.values()),
+        trials=trials,
         analyses=list(analyses.values()),
         simulations={
             job.name: rows_of(read_table(root / folder / "summary.parquet"))

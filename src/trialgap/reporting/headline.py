@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from trialgap.analysis.result_rows import result_rows
+from trialgap.core.labels import counted
 from trialgap.core.outputs import Row
 from trialgap.core.trial import Trial
 from trialgap.core.wording import (
@@ -39,9 +40,13 @@ def headline_rows(analyses: Sequence[AnalysisView], table: str) -> list[Row]:
 def measure(trial: Trial, estimand: str, visit: str) -> str:
     """What is being compared, such as "mean CHANGE at visit 7"."""
     name = "proportion of successes" if estimand == "proportion" else estimand_name(estimand)
+    carried = ""
+    if trial.carried_forward is not None and visit in trial.visits:
+        count = trial.carried_forward[:, trial.visits.index(visit)].sum()
+        carried = f", with {counted(count, 'outcome')} carried forward" if count else ""
     if visit == trial.outcome_name:
-        return f"{name} of {visit}" if estimand == "mean" else f"{name} for {visit}"
-    return f"{name} at {visit_name(visit)}"
+        return f"{name} {'of' if estimand == 'mean' else 'for'} {visit}{carried}"
+    return f"{name} at {visit_name(visit)}{carried}"
 
 
 def verdicts(analyses: Sequence[AnalysisView]) -> list[Verdict]:

@@ -13,7 +13,13 @@ _MOST_PATTERNS = 12
 
 
 def missingness_blocks(trial: Trial, *, list_subjects: bool) -> Iterator[Block]:
-    missing = ~trial.observed
+    carried = trial.carried_forward
+    missing = ~trial.observed if carried is None else ~trial.observed | carried
+    were_carried = (
+        ""
+        if carried is None
+        else f" For {carried[:, -1].sum()} of them, the file has a value carried forward."
+    )
     sizes = joined(
         [f"{n} in {arm_name(arm)}" for arm, n in zip(trial.arms, trial.arm_sizes, strict=True)]
     )
@@ -23,7 +29,8 @@ def missingness_blocks(trial: Trial, *, list_subjects: bool) -> Iterator[Block]:
     yield Paragraph(
         f"The trial has {len(trial.subjects)} subjects: {sizes}. The control arm is "
         f"{trial.arms[0]}.{better} At the last visit {missing[:, -1].sum()} "
-        f"({percent(missing[:, -1].mean())}) have no outcome."
+        f"({percent(missing[:, -1].mean())}) have no {'observed ' * (carried is not None)}outcome."
+        f"{were_carried}"
     )
     for reason, count in trial.left_out.items():
         yield Paragraph(
@@ -39,9 +46,13 @@ def missingness_blocks(trial: Trial, *, list_subjects: bool) -> Iterator[Block]:
     ]
     by_visit = [[visit, *_counts(trial, missing[:, v])] for v, visit in enumerate(trial.visits)]
     yield Grid("Missing outcomes by arm and visit", ["Visit", *arms], by_visit)
+    if carried is not None:
+        by_visit = [[visit, *_counts(trial, carried[:, v])] for v, visit in enumerate(trial.visits)]
+        yield Grid("Of those, carried forward in the file", ["Visit", *arms], by_visit)
     if len(trial.visits) > 1:
         caption = "Patterns over the visits in time order (● observed, ○ missing)"
-        yield Grid(caption, ["Pattern", "Kind", *arms], list(_pattern_rows(trial)), text_columns=2)
+        patterns = list(_pattern_rows(trial, ~missing))
+        yield Grid(caption, ["Pattern", "Kind", *arms], patterns, text_columns=2)
     if trial.events is not None:
         by_reason = [
             [reason, *_counts(trial, trial.events.reason == code)]
@@ -64,10 +75,8 @@ def _counts(trial: Trial, chosen: Bools) -> list[str]:
     return [f"{k} ({percent(k / n)})" for k, n in zip(counts, trial.arm_sizes, strict=True)]
 
 
-def _pattern_rows(trial: Trial) -> Iterator[list[str]]:
-    patterns, index, counts = np.unique(
-        trial.observed, axis=0, return_inverse=True, return_counts=True
-    )
+def _pattern_rows(trial: Trial, observed: Bools) -> Iterator[list[str]]:
+    patterns, index, counts = np.unique(observed, axis=0, return_inverse=True, return_counts=True)
     index = index.ravel()
     common = np.sort(np.argsort(-counts, kind="stable")[:_MOST_PATTERNS])[::-1]
     for position in common:

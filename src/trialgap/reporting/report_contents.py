@@ -4,19 +4,24 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from trialgap.core.outputs import Row
-from trialgap.core.trial import Trial
+from trialgap.core.trial import Trial, with_all_columns
 from trialgap.reporting.blocks import AnalysisView
 
 
 @dataclass(frozen=True)
 class TrialContents:
+    """One endpoint of a trial."""
+
     name: str
+    """What people read."""
     data_hashes: Mapping[str, str]
     analyses: list[AnalysisView]
+    roles: Mapping[str, str] = field(default_factory=dict)
+    """Each analysis's role, by its name."""
 
     @property
     def trial(self) -> Trial:
-        return self.analyses[0].trial
+        return with_all_columns([view.recorded for view in self.analyses])
 
 
 @dataclass(frozen=True)

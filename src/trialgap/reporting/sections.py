@@ -60,7 +60,7 @@ def _trial_section(trial: TrialContents, list_subjects: bool) -> Section:
         Section("Estimators side by side", [*efficiency_blocks(trial.analyses)]),
         *(Section(f"Analysis: {view.name}", [*_analysis(view)]) for view in trial.analyses),
     ]
-    return Section(f"Trial: {trial.name}", parts=[part for part in parts if part.blocks])
+    return Section(f"Endpoint: {trial.name}", parts=[part for part in parts if part.blocks])
 
 
 def _analysis(view: AnalysisView) -> Iterator[Block]:
@@ -87,4 +87,4 @@ def _provenance(contents: ReportContents) -> Iterator[Block]:
         for file, digest in trial.data_hashes.items()
     ]
     if files:
-        yield Grid("Data files", ["Trial", "File", "SHA-256"], files, text_columns=3)
+        yield Grid("Data files", ["Endpoint", "File", "SHA-256"], files, text_columns=3)

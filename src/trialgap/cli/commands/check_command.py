@@ -14,26 +14,31 @@ def register(app: typer.Typer) -> None:
 
 def check(config: Annotated[Path, typer.Argument(help="The YAML plan.")]) -> None:
     """Validate the plan and its data, and show arms, visits and missingness. Fits nothing."""
-    from trialgap.cli.trial_view import show_trial
+    from trialgap.cli.trial_view import show_endpoint
+    from trialgap.config.mentions import columns_named
     from trialgap.config.plan import load_plan
     from trialgap.ingest import load_trial
-    from trialgap.ingest.crosscheck import columns_used, find_problems
+    from trialgap.ingest.crosscheck import find_problems, unused_covariates
     from trialgap.ingest.draft import CONFIRM
 
     plan = load_plan(config)
     problems = []
-    for name, settings in plan.trials.items():
+    for endpoint in plan.endpoints():
+        settings = plan.settings_of(endpoint)
+        analyses = {name: plan.analyses[name] for name in plan.analyses_of(endpoint)}
+        used = {column for one in analyses.values() for column in columns_named(one, settings)}
         try:
-            trial = load_trial(settings, config.parent)
+            trial = load_trial(settings, config.parent, endpoint=endpoint.name, covariates=used)
         except TrialgapError as error:
-            problems.append(f"trials.{name}: {error}")
+            problems.append(f"{plan.key_of(endpoint)}: {error}")
             continue
-        analyses = {key: one for key, one in plan.analyses.items() if plan.trial_of(key) == name}
-        used = [column for one in analyses.values() for column in columns_used(one, trial)]
-        show_trial(name, trial, list(dict.fromkeys(used)), analyses)
+        show_endpoint(plan, endpoint, trial)
         for key, analysis in analyses.items():
             problems += [f"analyses.{key}.{found}" for found in find_problems(analysis, trial)]
 
+    for name in plan.trials:
+        for remark in unused_covariates(plan, name):
+            typer.echo(f"Note: trials.{name}: {remark}")
     lines = config.read_text(encoding="utf-8", errors="replace").split("\n")
     if marked := [str(number) for number, line in enumerate(lines, 1) if CONFIRM in line]:
         typer.echo(

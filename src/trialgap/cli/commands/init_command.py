@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from trialgap.core.errors import ConfigError, TrialgapError
+from trialgap.core.errors import ConfigError, TrialgapError, listing
 from trialgap.core.files import replacing
 
 PLAN = "config.yaml"
@@ -52,11 +52,9 @@ def _example(plan: Path) -> None:
 
 
 def _draft(plan: Path, data: Path, sheet: str | None) -> None:
-    from trialgap.config.plan import load_plan
     from trialgap.config.trial_settings import Source
-    from trialgap.ingest import load_trial
-    from trialgap.ingest.draft import write_draft
-    from trialgap.ingest.guess import guess_trial
+    from trialgap.ingest.draft import CHOOSE, write_draft
+    from trialgap.ingest.guess_adam import guess_trial
 
     guess = guess_trial(Source(path=data.as_posix(), sheet=sheet or None), Path())
     for settings in (guess.settings, guess.settings.get("subject_table")):
@@ -66,18 +64,34 @@ def _draft(plan: Path, data: Path, sheet: str | None) -> None:
         temporary.write_text(write_draft(guess, data.stem), encoding="utf-8")
 
     typer.echo(f"Wrote {plan}. Settle its lines marked CONFIRM:")
-    for key, value in guess.settings.items():
-        if key in guess.doubts:
-            typer.echo(f"  {key}{' (not guessed)' * (value is None)}: {guess.doubts[key]}")
-    if None not in guess.settings.values():
-        try:
-            for trial in load_plan(plan).trials.values():
-                load_trial(trial, plan.parent)
-        except TrialgapError as error:
-            typer.echo(f"Also mend this: {error}")
+    if guess.endpoints:
+        typer.echo(f"  endpoints {listing(guess.endpoints)}: {CHOOSE}")
+    parts = (guess, *guess.endpoints.values())
+    doubts = (
+        f"  {key}{' (not guessed)' * (value is None)}: {part.doubts[key]}"
+        for part in parts
+        for key, value in part.settings.items()
+        if key in part.doubts
+    )
+    for doubt in dict.fromkeys(doubts):
+        typer.echo(doubt)
+    if not any(None in part.settings.values() for part in parts):
+        _try_out(plan)
     else:
         typer.echo("A key that was not guessed is commented out: remove its # and give it a value.")
     typer.echo(f"Next: trialgap check {shlex.quote(str(plan))}")
+
+
+def _try_out(path: Path) -> None:
+    """Read the first endpoint, which shows most faults; `check` reads them all."""
+    from trialgap.config.plan import load_plan
+    from trialgap.ingest import load_trial
+
+    try:
+        plan = load_plan(path)
+        load_trial(plan.settings_of(plan.endpoints()[0]), path.parent, covariates=())
+    except TrialgapError as error:
+        typer.echo(f"Also mend this: {error}")
 
 
 def _seen_from(folder: Path, file: Path) -> str:
