@@ -6,15 +6,11 @@
 
 
 include: "workflow/rules/common.smk"
-include: "workflow/rules/analysis.smk"
-include: "workflow/rules/simulate.smk"
-include: "workflow/rules/calibrate.smk"
-include: "workflow/rules/report.smk"
+include: "workflow/rules/jobs.smk"
 include: "workflow/rules/archive.smk"
 
 
 rule all:
     default_target: True
     input:
-        rules.report.output,
         EVERY_JOB,

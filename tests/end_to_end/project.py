@@ -76,7 +76,7 @@ class Installation:
 class Project:
     def __init__(self, folder, python=sys.executable, analyses=None):
         folder.mkdir()
-        self.folder, self.python = folder, python
+        self.folder, self.python, self.environment = folder, python, {}
         self.config = folder / "my plan.yaml"
         self.plan = copy.deepcopy(PLAN)
         if analyses is not None:
@@ -84,11 +84,21 @@ class Project:
         for seed, name in enumerate(self.plan["trials"]):
             simulated_trial(seed).to_csv(folder / f"{name}.csv", index=False)
 
-    def start(self, *arguments):
+    def save(self):
         self.config.write_text(yaml.safe_dump(self.plan, sort_keys=False))
-        environment = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"}
+        return self.config
+
+    def start(self, *arguments, command="run"):
+        """`command` is one of trialgap's, or `snakemake` for plain Snakemake."""
+        words = ["trialgap", command, self.save(), *arguments]
+        if command == "snakemake":
+            words = [command, *arguments, "-c2", "-s", CHECKOUT / "Snakefile"]
+            words += ["--configfile", self.config]
+        environment = os.environ | self.environment
+        if self.python != sys.executable:
+            environment.pop("PYTHONPATH", None)
         return subprocess.Popen(
-            [self.python, "-m", "trialgap", "run", self.config, *arguments],
+            [self.python, "-m", *words],
             cwd=self.folder.parent,
             env=environment,
             stdout=subprocess.PIPE,
@@ -99,8 +109,8 @@ class Project:
             preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
 
-    def attempt(self, *arguments):
-        process = self.start(*arguments)
+    def attempt(self, *arguments, command="run"):
+        process = self.start(*arguments, command=command)
         output, errors = process.communicate()
         return subprocess.CompletedProcess(process.args, process.returncode, output, errors)
 

@@ -1,5 +1,6 @@
 """Killed runs, competing runs and failing analyses."""
 
+import json
 import os
 import shutil
 import signal
@@ -9,7 +10,7 @@ import pandas as pd
 import pytest
 
 from tests.end_to_end.project import Project, jobs_in
-from trialgap.pipeline.job import read_job
+from trialgap.core.files import sha256_of
 
 pytestmark = pytest.mark.xdist_group("failures")
 
@@ -42,9 +43,12 @@ def test_run_killed_in_every_stage_finishes_with_the_same_bits(undisturbed, tmp_
         process.communicate()
         assert not (project.folder / "reports" / "report.html").exists()
         for folder in (results / name for name in ["trials/one", *stages]):
-            assert not folder.exists() or read_job(folder).is_current(project.folder)
+            if (folder / "job.json").exists():
+                record = json.loads((folder / "job.json").read_bytes())
+                assert {n: sha256_of(folder / n) for n in record["files"]} == record["sha256"]
 
     project.run("--cores", "2")
+    assert not (results / "altered").exists()
     for table in ("estimates.csv", "tests.csv"):
         ours, theirs = (p.folder / "reports" / table for p in (project, undisturbed))
         assert ours.read_bytes() == theirs.read_bytes()
@@ -56,13 +60,14 @@ def test_second_run_is_refused_while_the_first_lives_and_ctrl_c_is_no_fault(tmp_
     wait_for((project.folder / "results" / "logs" / "snakemake.log").exists, first)
     os.killpg(first.pid, signal.SIGSTOP)
     second = project.attempt()
+    onlooker = project.attempt("--dry-run", command="snakemake")
     os.killpg(first.pid, signal.SIGCONT)
     wait_for((project.folder / "results" / "logs" / "trials" / "two.log").exists, first)
     os.killpg(first.pid, signal.SIGINT)
     assert (
         first.communicate()[1] == "error: interrupted. Run the same command to go on from here.\n"
     )
-    assert second.returncode == 1
+    assert (second.returncode, onlooker.returncode) == (1, 0)
     assert "another run is working in" in second.stderr
 
 

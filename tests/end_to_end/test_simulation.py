@@ -1,16 +1,19 @@
 import os
-import shutil
+import re
 import signal
-import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
+import yaml
 
 from tests.end_to_end.project import CHECKOUT, Project, jobs_in
 from tests.simulation.plans import raw_plan
 from trialgap.core.errors import TrialgapError
+from trialgap.pipeline.job import Job
 from trialgap.pipeline.launcher import slurm_arguments
+from trialgap.pipeline.shards import replicates_of, shard_jobs
 
 
 def study(folder, python=sys.executable, **changes):
@@ -49,27 +52,31 @@ def test_an_unknown_size_is_refused(tmp_path):
     assert "Did you mean 'full'?" in finished.stderr
 
 
-def test_jobs_hold_blas_to_their_declared_threads(tmp_path):
-    """The real rule runs a stand-in script that reports what BLAS will use."""
-    shutil.copytree(CHECKOUT / "workflow" / "rules", tmp_path / "rules")
-    (tmp_path / "simulate.py").write_text(
-        "import numpy, threadpoolctl\n"
-        "print('threads', {pool['num_threads'] for pool in threadpoolctl.threadpool_info()})\n"
-    )
-    (tmp_path / "Snakefile").write_text(
-        f'include: "rules/common.smk"\nSCRIPTS = {str(tmp_path)!r}\ninclude: "rules/simulate.smk"\n'
-    )
-    (tmp_path / "config.yaml").write_text(str(raw_plan()))
-    target = "results/simulations/study/shards/1-10"
-    finished = subprocess.run(
-        [sys.executable, "-m", "snakemake", target, "--cores", "2", "--latency-wait", "0"],
-        cwd=tmp_path,
-        env=os.environ | {"OPENBLAS_NUM_THREADS": "2", "OMP_NUM_THREADS": "2"},
-        capture_output=True,
-        text=True,
-        check=False,
-    )
-    assert "threads {1}" in finished.stdout, finished.stderr
+@pytest.mark.parametrize(
+    ("options", "simulate", "report"),
+    [
+        (["--set-resources", "simulate:mem_mb=8000"], (8000, 240), (2000, 60)),
+        (["--default-resources", "slurm_partition=short"], (2000, 240), (2000, 60)),
+        (["--default-resources", "runtime=90"], (2000, 240), (2000, 90)),
+    ],
+)
+def test_raising_one_limit_on_slurm_keeps_the_others(tmp_path, options, simulate, report):
+    """With the profile's settings but for its executor, whose plugin is optional."""
+    settings = yaml.safe_load((CHECKOUT / "workflow/profiles/slurm/config.yaml").read_text())
+    (tmp_path / "config.yaml").write_text(yaml.safe_dump(settings | {"executor": "local"}))
+    shown = study(tmp_path / "study").attempt("--", "--profile", tmp_path, "--dry-run", *options)
+    limits = {
+        rule: tuple(int(re.search(rf"\b{key}=(\d+)", line)[1]) for key in ("mem_mb", "runtime"))
+        for rule, line in re.findall(
+            r"rule (simulate|report):.*?resources: ([^\n]*)", shown.stdout, re.DOTALL
+        )
+    }
+    assert limits == {"simulate": simulate, "report": report}, shown.stderr
+
+
+def test_shards_keep_their_size_however_many_there_are():
+    whole = Job("simulate", "study", Path("results/study"), {}, "", {})
+    assert [len(replicates_of(job)) for job in shard_jobs(whole, 2001, 2)] == [2] * 1000 + [1]
 
 
 def test_slurm_is_refused_where_there_is_none(monkeypatch, tmp_path):

@@ -5,7 +5,8 @@ import json
 
 def archive_request(output, with_data):
     request = {"plan": str(SCHEDULE.path), "size": SCHEDULE.size, "with_data": with_data}
-    return lambda wildcards: json.dumps(request | {"output": output})
+    REQUESTS.append(json.dumps(request | {"output": output}))
+    return request_file(REQUESTS[-1]).as_posix()
 
 
 # The zip file is not declared as an output, so it is written anew each time that it is asked for.
@@ -16,7 +17,7 @@ rule archive:
     params:
         request=archive_request("results/archive.zip", with_data=True),
     shell:
-        "{PYTHON:q} -P -X utf8 {SCRIPTS:q}/archive.py {params.request:q}"
+        START + " archive {params.request}"
 
 
 use rule archive as archive_without_data with:

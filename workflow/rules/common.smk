@@ -1,6 +1,7 @@
-"""Load the plan, and give every rule the same way to find its job."""
+"""Load the plan, tell Snakemake which jobs are current, and get the folder ready for the rest."""
 
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -8,7 +9,18 @@ from trialgap.core.bundled import bundled_path
 from trialgap.core.errors import TrialgapError
 from trialgap.pipeline.example_data import write_example_data
 from trialgap.pipeline import layout, workspace
+from trialgap.pipeline.request_files import SCRIPTS, request_file, write_requests
 from trialgap.pipeline.schedule import load_schedule
+from trialgap.pipeline.stamps import stamp_of, stamp_only
+
+
+@contextmanager
+def without_traceback():
+    try:
+        yield
+    except (TrialgapError, OSError) as error:
+        raise WorkflowError(str(error)) from None
+
 
 # There is no `configfile:` directive, because Snakemake would merge a user's plan into it.
 # The plan is read here instead, with its labels kept as typed.
@@ -17,51 +29,44 @@ if "plan" in config:
 else:
     PLAN = Path([*workflow.overwrite_configfiles, "config.yaml"][-2:][0])
 
-try:
+with without_traceback():
     if PLAN.resolve() == bundled_path("config.yaml"):
         write_example_data(PLAN.parent / "data")
     SCHEDULE = load_schedule(PLAN, unquote(str(config["size"])) if "size" in config else None)
-except TrialgapError as error:
-    raise WorkflowError(str(error)) from None
 
 PYTHON = sys.executable
-SCRIPTS = str(bundled_path("workflow") / "scripts")
-# `shell:` quotes the interpreter's path, which `script:` does not.
-RUN_SCRIPT = (
-    "{PYTHON:q} -P -X utf8 -m trialgap.pipeline.start {SCRIPTS:q}/{rule}.py {params.job:q} 2> {log:q}"
-)
-# Targets list them all, or Snakemake would not remake an intermediate that was deleted.
-EVERY_JOB = [str(folder) for folder in SCHEDULE.jobs]
+# `shell:` quotes the interpreter's path, which `script:` does not. No other word needs quoting.
+START = "{PYTHON:q} -P -X utf8 -m trialgap.pipeline.start"
+EVERY_JOB = [stamp_of(job).as_posix() for job in SCHEDULE.jobs.values()]
+REQUESTS = [job.spec for job in SCHEDULE.jobs.values()]
 LOCKS = []
 
 
 workdir: str(SCHEDULE.root)
 
 
-wildcard_constraints:
-    name="[a-z0-9_-]+",
-
-
-def job_at(folder):
-    return lambda wildcards: SCHEDULE.jobs[Path(folder.format(**wildcards))]
-
-
-def inputs_of(folder):
-    return lambda wildcards: list(job_at(folder)(wildcards).inputs)
-
-
-def spec_of(folder):
-    """One string, since Snakemake compares params as an unnamed set. It holds the job's keys,
-    the hashes of its data and code, and the digests of the jobs before it."""
-    return lambda wildcards: job_at(folder)(wildcards).spec
+# Snakemake chooses its jobs before `onstart`. A cluster's nodes read this file too, and only obey.
+REFUSAL = None
+if workflow.is_main_process:
+    try:
+        if (SCHEDULE.root / layout.LOCK).parent.exists():
+            LOCKS.append(workspace.hold(SCHEDULE.root))
+    except TrialgapError as error:
+        REFUSAL = error  # for later, so that a dry run may look on while another run works
+    else:
+        with without_traceback():
+            OUTDATED = workspace.outdated_jobs(SCHEDULE)
+            stale = {job.folder for job in OUTDATED}
+            stamp_only(SCHEDULE.root, [j for j in SCHEDULE.jobs.values() if j.folder not in stale])
 
 
 onstart:
-    try:
+    with without_traceback():
+        if REFUSAL:
+            raise REFUSAL
         LOCKS.append(workspace.hold(SCHEDULE.root))
-    except TrialgapError as error:
-        raise WorkflowError(str(error)) from None
-    workspace.tidy(SCHEDULE)
+        workspace.prepare(SCHEDULE, OUTDATED)
+        write_requests(SCHEDULE.root, REQUESTS)
 
 
 onerror:

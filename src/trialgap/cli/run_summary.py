@@ -5,7 +5,8 @@ import json
 import typer
 
 from trialgap.pipeline.launcher import Run
-from trialgap.pipeline.layout import OUTDATED, REPORT, REPORT_JOB, SUMMARY
+from trialgap.pipeline.layout import REPORT, REPORT_JOB, SUMMARY
+from trialgap.pipeline.publishing import withdrawn_to
 
 
 def show_outcome(run: Run) -> None:
@@ -21,7 +22,8 @@ def show_outcome(run: Run) -> None:
         if finished and not run.complete:
             typer.echo(f"Finished, and kept in results/: {', '.join(finished)}.", err=True)
         if not run.complete:
-            moved = f" The last one is in {root / OUTDATED}." if (root / OUTDATED).exists() else ""
+            last = withdrawn_to(root)
+            moved = f" The last one is in {root / last}." if last else ""
             typer.echo(f"There is no report until every analysis runs.{moved}", err=True)
     elif run.complete:
         if not run.ran:

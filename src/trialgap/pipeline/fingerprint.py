@@ -10,7 +10,8 @@ from importlib import metadata
 from pathlib import Path
 
 from trialgap.config.analyses.common_settings import AnalysisSettings
-from trialgap.core.bundled import PACKAGE, bundled_path
+from trialgap.core.bundled import PACKAGE
+from trialgap.pipeline.request_files import script_of
 
 _DISTRIBUTIONS = {"yaml": "pyyaml"}
 # The linter allows only absolute imports, one to a statement, at the start of a line.
@@ -32,10 +33,6 @@ def fingerprint(rule: str, modules: tuple[str, ...] = ()) -> str:
     versions = [sys.version_info[:2], *((name, _version(name)) for name in sorted(libraries))]
     digest.update(repr(versions).encode())
     return digest.hexdigest()
-
-
-def script_of(rule: str) -> Path:
-    return bundled_path("workflow") / "scripts" / f"{rule}.py"
 
 
 def method_modules(analysis: AnalysisSettings) -> tuple[str, ...]:

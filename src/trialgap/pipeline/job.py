@@ -8,7 +8,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from trialgap.core.files import hashes_below
 from trialgap.pipeline.layout import JOB_RECORD
+from trialgap.pipeline.ledger import Ledger
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,15 @@ class Job:
         return f"{self.rule} {self.name}".strip()
 
     def is_current(self, root: Path = Path()) -> bool:
-        return holds_output(root / self.folder, self.digest)
+        """Whether its folder holds its whole output, unchanged."""
+        return Ledger.of(root, self.folder).holds(self.digest)
+
+    def faulty_inputs(self, root: Path = Path()) -> list[str]:
+        return [
+            folder
+            for folder, digest in self.inputs.items()
+            if not Ledger.of(root, Path(folder)).holds(digest)
+        ]
 
 
 def reading(*jobs: Job) -> dict[str, str]:
@@ -58,19 +68,25 @@ def reading(*jobs: Job) -> dict[str, str]:
     return {job.folder.as_posix(): job.digest for job in jobs}
 
 
-def write_record(job: Job, folder: Path) -> None:
-    files = sorted(p.relative_to(folder).as_posix() for p in folder.rglob("*") if p.is_file())
-    record = {"digest": job.digest, "job": json.loads(job.spec), "files": files}
-    (folder / JOB_RECORD).write_text(json.dumps(record, indent=1) + "\n", encoding="utf-8")
+def store_output(job: Job, draft: Path, root: Path = Path()) -> None:
+    """Move the files of `draft` to the job's folder, and then its record."""
+    hashes = hashes_below(draft)
+    record = {
+        "digest": job.digest,
+        "job": json.loads(job.spec),
+        "files": list(hashes),
+        "sha256": hashes,
+    }
+    (draft / JOB_RECORD).write_text(json.dumps(record, indent=1) + "\n", encoding="utf-8")
+    sources = {job.folder / name: draft / name for name in (*hashes, JOB_RECORD)}
+    Ledger.of(root, job.folder).place(sources, job.digest)
 
 
-def holds_output(folder: Path, digest: str) -> bool:
-    """Whether the folder has the whole output of the job with this digest."""
-    try:
-        record = json.loads((folder / JOB_RECORD).read_bytes())
-        return record["digest"] == digest and all((folder / f).is_file() for f in record["files"])
-    except (OSError, ValueError, KeyError, TypeError):
-        return False
+def files_in(folder: Path) -> list[Path]:
+    """A job's files, without those that a user has put beside them."""
+    if not (folder / JOB_RECORD).exists():  # a draft, which holds nothing else
+        return sorted(folder.iterdir())
+    return [folder / name for name in json.loads((folder / JOB_RECORD).read_bytes())["files"]]
 
 
 def read_job(folder: Path) -> Job:

@@ -1,9 +1,7 @@
 """Run a plan's workflow from anywhere."""
 
-import os
 import shutil
 import signal
-import sys
 from collections.abc import Iterator, Sequence
 from contextlib import chdir, contextmanager, nullcontext
 from dataclasses import dataclass
@@ -13,12 +11,13 @@ from urllib.parse import quote
 
 from trialgap.core.bundled import bundled_path
 from trialgap.core.errors import TrialgapError
-from trialgap.pipeline.layout import LOGS, REPORT_JOB
-from trialgap.pipeline.publishing import withdraw
+from trialgap.pipeline.adoption import adopt
+from trialgap.pipeline.layout import REPORTS, SNAKEMAKE_LOG
+from trialgap.pipeline.ledger import Ledger
+from trialgap.pipeline.logs import logging_to
+from trialgap.pipeline.publishing import published_files, withdraw
 from trialgap.pipeline.schedule import Schedule, load_schedule
-from trialgap.pipeline.workspace import discard, failures, hold, outdated_jobs, tidy
-
-SNAKEMAKE_LOG = LOGS / "snakemake.log"
+from trialgap.pipeline.workspace import failures, hold, outdated_jobs, prepare
 
 
 @dataclass(frozen=True)
@@ -43,12 +42,11 @@ def run_plan(
     try:
         if not snakemake_arguments:
             outdated = outdated_jobs(schedule)
-            tidy(schedule)
+            prepare(schedule, outdated)
             if not outdated:
                 return Run(schedule, [], ran=False, complete=True)
-            discard(schedule, outdated)
         log = schedule.root / SNAKEMAKE_LOG
-        with nullcontext() if snakemake_arguments else _errors_to(log):
+        with nullcontext() if snakemake_arguments else logging_to(schedule.root, SNAKEMAKE_LOG):
             succeeded = _snakemake(schedule, cores, snakemake_arguments)
         where = "its output above" if snakemake_arguments else log
         messages = [] if succeeded else failures(schedule) or [f"Snakemake stopped; see {where}."]
@@ -73,8 +71,11 @@ def _load_or_withdraw(path: Path, size: str | None) -> Schedule:
     try:
         return load_schedule(path, size)
     except TrialgapError:
-        if path.is_file() and (path.parent / REPORT_JOB).exists():
+        if path.is_file() and (
+            published_files(path.parent) or Ledger.of(path.parent, REPORTS).files
+        ):
             lock = hold(path.parent)
+            adopt(path.parent)
             withdraw(path.parent)
             lock.release()
         raise
@@ -117,18 +118,3 @@ def _noticing_interrupts() -> Iterator[None]:
         signal.signal(signal.SIGINT, previous)
         if interrupts:
             raise TrialgapError("interrupted. Run the same command to go on from here.")
-
-
-@contextmanager
-def _errors_to(log: Path) -> Iterator[None]:
-    log.parent.mkdir(parents=True, exist_ok=True)
-    sys.stderr.flush()
-    terminal = os.dup(2)
-    try:
-        with log.open("wb") as file:
-            os.dup2(file.fileno(), 2)
-            yield
-    finally:
-        sys.stderr.flush()
-        os.dup2(terminal, 2)
-        os.close(terminal)

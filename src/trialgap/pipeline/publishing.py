@@ -1,64 +1,78 @@
 """Put the report's files in `reports/`, and take them away once they are out of date."""
 
 import json
-import shutil
 from pathlib import Path
 
-from trialgap.core.files import replacing, sha256_of
-from trialgap.pipeline.layout import OUTDATED, REPORT, REPORT_JOB, REPORTS
+from trialgap.core.files import hashes_below
+from trialgap.pipeline.layout import PUBLISHED, REPORT, REPORT_JOB, REPORTS
+from trialgap.pipeline.ledger import Ledger, numbered
+from trialgap.pipeline.running import scratch_folder
 
-_PUBLISHED = "published.json"
-_ALWAYS = [REPORT.name] + [
-    f"{table}.{kind}"
-    for table in ("estimates", "tests", "calibration", "simulation")
-    for kind in ("csv", "parquet", "rtf")
-]
+_OUTDATED = REPORTS / "outdated"
+_SEAL = "whole"
 _BANNER = (
-    '<body><p role="alert" style="background:#8a1c00;color:#fff;padding:1em;font-weight:bold">'
-    "Out of date: the plan, data or software changed after this report was made.</p>"
+    b'<body><p role="alert" style="background:#8a1c00;color:#fff;padding:1em;font-weight:bold">'
+    b"Out of date: the plan, data or software changed after this report was made.</p>"
 )
 
 
-def publish(draft: Path) -> None:
-    """Move a draft's files into `reports/`, the page last, and leave their hashes behind."""
-    files = sorted(
-        (p for p in draft.rglob("*") if p.is_file()), key=lambda p: p.name == REPORT.name
-    )
-    hashes = {file.relative_to(draft).as_posix(): sha256_of(file) for file in files}
-    for name in hashes:
-        with replacing(REPORTS / name) as temporary:
-            shutil.move(draft / name, temporary)
-    (draft / _PUBLISHED).write_text(json.dumps(hashes, indent=1) + "\n", encoding="utf-8")
-    shutil.rmtree(OUTDATED, ignore_errors=True)
+def publish(draft: Path, root: Path = Path()) -> None:
+    """Move all of a draft's files into `reports/`, the page last, and leave their hashes behind."""
+    hashes = dict(sorted(hashes_below(draft).items(), key=lambda item: item[0] == REPORT.name))
+    Ledger.of(root, REPORTS).place({REPORTS / name: draft / name for name in hashes}, _SEAL)
+    (draft / PUBLISHED).write_text(json.dumps(hashes, indent=1) + "\n", encoding="utf-8")
+    _remove_withdrawn(root)
 
 
 def published_files(root: Path) -> dict[str, str]:
     """The SHA-256 of each file of the last report, by its path below `reports/`."""
     try:
-        return dict(json.loads((root / REPORT_JOB / _PUBLISHED).read_bytes()))
+        return dict(json.loads((root / REPORT_JOB / PUBLISHED).read_bytes()))
     except (OSError, ValueError, TypeError):
         return {}
 
 
+def as_published(root: Path) -> Ledger:
+    """The ledger that `reports/` has if it holds what the report job says that it published."""
+    files = published_files(root)
+    return Ledger(root, REPORTS, {REPORTS / name: files[name] for name in files}, _SEAL)
+
+
 def is_intact(root: Path) -> bool:
-    files = {root / REPORTS / name: digest for name, digest in published_files(root).items()}
-    return bool(files) and all(f.is_file() and sha256_of(f) == files[f] for f in files)
+    ledger = Ledger.of(root, REPORTS)
+    return ledger == as_published(root) and not ledger.damaged()
 
 
-def withdraw(root: Path) -> bool:
-    """Move the last report to `reports/outdated/` under a banner. Users' own files stay."""
-    reports = root / REPORTS
-    listed = published_files(root)
-    files = [path for path in reports.rglob("*") if path.is_file()]
-    names = {path.relative_to(reports).as_posix() for path in files} & {*_ALWAYS, *listed}
-    if names:
-        shutil.rmtree(root / OUTDATED, ignore_errors=True)
-    for name in sorted(names, key=lambda name: name != REPORT.name):
-        content = (reports / name).read_bytes()
-        if name == REPORT.name:
-            content = content.replace(b"<body>", _BANNER.encode(), 1)
-        with replacing(root / OUTDATED / name) as temporary:
-            temporary.write_bytes(content)
-        (reports / name).unlink()
-    shutil.rmtree(root / REPORT_JOB, ignore_errors=True)
-    return bool(names)
+def withdraw(root: Path) -> None:
+    """Move the last report to `reports/outdated/`, its pages under a banner."""
+    ledger = Ledger.of(root, REPORTS)
+    damaged = ledger.damaged()
+    names = [path.relative_to(REPORTS) for path in ledger.files if path not in damaged]
+    if ledger.seal and names:
+        _remove_withdrawn(root)
+        places = (Ledger(root, folder) for folder in numbered(_OUTDATED))
+        free = next(p for p in places if not p.obstacles(p.owner / name for name in names))
+        with scratch_folder(root) as scratch:
+            copies = {free.owner / name: scratch / str(i) for i, name in enumerate(names)}
+            for name, copy in zip(names, copies.values(), strict=True):
+                content = (root / REPORTS / name).read_bytes()
+                is_page = name.suffix == ".html"
+                copy.write_bytes(content.replace(b"<body>", _BANNER, 1) if is_page else content)
+            free.place(copies, _SEAL)
+    # In this order, so that a kill between them leaves no list of files that are gone.
+    Ledger.of(root, REPORT_JOB).remove()
+    ledger.remove()
+
+
+def withdrawn_to(root: Path) -> Path | None:
+    return next((ledger.owner for ledger in _withdrawn(root)), None)
+
+
+def _remove_withdrawn(root: Path) -> None:
+    for ledger in _withdrawn(root):
+        ledger.remove()
+
+
+def _withdrawn(root: Path) -> list[Ledger]:
+    ledgers = Ledger.all_in(root, REPORTS)
+    return [ledger for ledger in ledgers if ledger.owner.name.startswith(_OUTDATED.name)]

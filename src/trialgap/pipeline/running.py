@@ -1,16 +1,16 @@
 """What every job script does around its work: check inputs, log, and write all or nothing."""
 
 import gc
-import os
 import shutil
 import sys
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from uuid import uuid4
 
 from trialgap.core.errors import TrialgapError
-from trialgap.pipeline.job import Job, holds_output, write_record
+from trialgap.pipeline.job import Job, store_output
 from trialgap.pipeline.layout import SCRATCH, log_of
 
 ERROR_MARK = "error: "
@@ -19,39 +19,41 @@ ERROR_MARK = "error: "
 
 @contextmanager
 def running_job() -> Iterator[tuple[Job, Path]]:
-    """The job named on the command line, and a folder that becomes its output on success.
+    """The job that the script was started for, and a folder that becomes its output on success.
 
     Standard error is the job's log; standard output gets one line of progress.
     """
     gc.freeze()
     gc.enable()
     job = Job.from_spec(sys.argv[1])
-    scratch = SCRATCH / f"{job.digest[:16]}-{os.getpid()}"
     print(f"{job.title}\n{job.spec}", file=sys.stderr)
     try:
         _require_current_inputs(job)
-        scratch.mkdir(parents=True)
-        yield job, scratch
-        write_record(job, scratch)
-        shutil.rmtree(job.folder, ignore_errors=True)
-        job.folder.parent.mkdir(parents=True, exist_ok=True)
-        scratch.rename(job.folder)
+        with scratch_folder() as draft:
+            yield job, draft
+            _require_current_inputs(job)
+            store_output(job, draft)
     except Exception as error:
         show_progress("FAILED", job)
         sys.exit(f"{ERROR_MARK}{_explain(error, job)}")
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
     print("finished", file=sys.stderr)
     show_progress("done", job)
 
 
+@contextmanager
+def scratch_folder(root: Path = Path()) -> Iterator[Path]:
+    """Not from `tempfile`, whose private access rights the files would keep on Windows."""
+    folder = root / SCRATCH / uuid4().hex[:16]
+    folder.mkdir(parents=True)
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
 def _require_current_inputs(job: Job) -> None:
-    for folder, digest in job.inputs.items():
-        if not holds_output(Path(folder), digest):
-            raise TrialgapError(
-                f"{folder} is incomplete, or was made from other settings, data or code. "
-                "Use `trialgap run`, which remakes it, or pass --forceall to Snakemake."
-            )
+    if faulty := job.faulty_inputs():
+        raise TrialgapError(f"{faulty[0]} changed during the run. Run again to remake it.")
 
 
 def _explain(error: Exception, job: Job) -> str:

@@ -1,15 +1,11 @@
 """Split any job over replicates into shards, and show a shard's progress."""
 
-import math
 import time
 from collections.abc import Iterator
 from dataclasses import replace
 
 from trialgap.pipeline.job import Job
 from trialgap.pipeline.running import show_progress
-
-MAX_SHARDS = 400
-"""The job that summarises them lists them all in its spec, whose length is limited."""
 
 
 def shard_jobs(whole: Job, replicates: int, per_shard: int) -> list[Job]:
@@ -18,10 +14,9 @@ def shard_jobs(whole: Job, replicates: int, per_shard: int) -> list[Job]:
     A shard does not know the total, so a study that grows keeps the full shards that it has.
     Its name ends in its block; `settings["name"]` is the name of the whole, for seeding.
     """
-    width = max(per_shard, math.ceil(replicates / MAX_SHARDS))
     jobs = []
-    for first in range(1, replicates + 1, width):
-        last = min(first + width - 1, replicates)
+    for first in range(1, replicates + 1, per_shard):
+        last = min(first + per_shard - 1, replicates)
         block = f"{first}-{last}"
         settings = {**whole.settings, "name": whole.name, "first": first, "last": last}
         name, folder = f"{whole.name} {block}", whole.folder / block

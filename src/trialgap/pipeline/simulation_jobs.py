@@ -13,9 +13,6 @@ from trialgap.pipeline.layout import RESULTS
 from trialgap.pipeline.shards import shard_jobs
 from trialgap.pipeline.slugs import slug
 
-_MAX_SPEC_BYTES = 128 * 1024 - 1
-"""A spec is one argument of a command, and Linux allows no longer one."""
-
 
 def simulation_jobs(plan: Plan, size: str | None) -> Iterator[Job]:
     """Each simulation's shards, then its summary."""
@@ -43,8 +40,6 @@ def simulation_jobs(plan: Plan, size: str | None) -> Iterator[Job]:
             fingerprint("summarise"),
             reading(*shards),
         )
-        if len(summary.spec.encode()) > _MAX_SPEC_BYTES:
-            raise ConfigError(f"simulations.{name} is too long for one job. Split it in two.")
         yield from (*shards, summary)
 
 

@@ -6,20 +6,32 @@ from pathlib import Path
 from filelock import BaseFileLock, FileLock, Timeout
 
 from trialgap.core.errors import TrialgapError
-from trialgap.pipeline.job import Job, holds_output
-from trialgap.pipeline.layout import JOB_RECORD, LOCK, LOGS, RESULTS, SCRATCH, log_of
+from trialgap.pipeline.adoption import adopt
+from trialgap.pipeline.job import Job
+from trialgap.pipeline.layout import (
+    JOB_RECORD,
+    LOCK,
+    REPORT_JOB,
+    REPORTS,
+    RESULTS,
+    SCRATCH,
+    SNAKEMAKE_LOG,
+    log_of,
+)
+from trialgap.pipeline.ledger import Ledger, require_clear, warn
 from trialgap.pipeline.publishing import is_intact, withdraw
 from trialgap.pipeline.running import ERROR_MARK
 from trialgap.pipeline.schedule import Schedule
 from trialgap.pipeline.simulation_jobs import shards_of_any_size
 
-_KINDS = {"ingest": "trial", "simulate": "simulation", "summarise": "simulation", "report": ""}
+_KINDS = {"trials": "trial", "analyses": "analysis", "simulations": "simulation"}
 
 
 def hold(root: Path) -> BaseFileLock:
     """Lock the folder while the result is referenced. The system frees it if the process dies."""
+    require_clear(root, [top for top in (RESULTS, REPORTS) if (root / top).is_file()])
     path = root.resolve() / LOCK
-    path.parent.mkdir(exist_ok=True)
+    path.parent.mkdir(parents=True, exist_ok=True)
     lock = FileLock(path, is_singleton=True, thread_local=False)
     try:
         lock.acquire(blocking=False)
@@ -31,6 +43,7 @@ def hold(root: Path) -> BaseFileLock:
 
 
 def outdated_jobs(schedule: Schedule) -> list[Job]:
+    """Those whose output is absent, is from other settings, data or code, or has changed since."""
     root = schedule.root
     return [
         job
@@ -39,49 +52,45 @@ def outdated_jobs(schedule: Schedule) -> list[Job]:
     ]
 
 
-def tidy(schedule: Schedule) -> None:
-    """Before jobs start: remove what the plan no longer asks for, and a report that is stale."""
+def prepare(schedule: Schedule, outdated: list[Job]) -> None:
+    """Before jobs start: remove what is out of date, and what the plan no longer asks for."""
     root = schedule.root
-    if outdated_jobs(schedule):
+    adopt(root, schedule.jobs.values())
+    for draft in (root / SCRATCH).glob("[0-9a-f]" * 16):
+        shutil.rmtree(draft, ignore_errors=True)
+    if outdated:
+        for owner in (*(job.folder for job in outdated), REPORTS):
+            _report_damage(Ledger.of(root, owner))
         withdraw(root)
-    shutil.rmtree(root / SCRATCH, ignore_errors=True)
-    wanted = {*schedule.jobs, *shards_of_any_size(schedule.plan)}
-    for record in list((root / RESULTS).rglob(JOB_RECORD)):
-        if record.parent.relative_to(root) not in wanted:
-            _remove(record.parent, root / RESULTS)
-    logs = {root / log_of(folder) for folder in wanted}
-    for log in list((root / LOGS).glob("*/**/*.log")):
-        if log not in logs:
-            _remove(log, root / LOGS)
-
-
-def discard(schedule: Schedule, jobs: list[Job]) -> None:
-    """Remove jobs' outputs and logs, so that Snakemake runs them whatever it remembers."""
-    for job in jobs:
-        shutil.rmtree(schedule.root / job.folder, ignore_errors=True)
-        (schedule.root / log_of(job.folder)).unlink(missing_ok=True)
+    kept = {*schedule.jobs, *shards_of_any_size(schedule.plan)} - {job.folder for job in outdated}
+    kept |= {*map(log_of, kept), SNAKEMAKE_LOG}
+    for ledger in Ledger.all_in(root, RESULTS):
+        if ledger.owner not in kept:
+            ledger.remove()
+    # The names of a job's other files are known, and checked, only when it ends.
+    needed = [path for job in outdated for path in (job.folder / JOB_RECORD, log_of(job.folder))]
+    require_clear(root, Ledger(root, RESULTS).obstacles(needed))
 
 
 def failures(schedule: Schedule) -> list[str]:
-    """One message for each job that had its inputs, started, and did not finish."""
+    """One message for each job that started and did not finish."""
     root, messages = schedule.root, []
-    for job in outdated_jobs(schedule):
+    for job in schedule.jobs.values():
         log = root / log_of(job.folder)
-        if log.exists() and all(holds_output(root / f, d) for f, d in job.inputs.items()):
-            _, failed, message = log.read_text("utf-8", "replace").rpartition(f"\n{ERROR_MARK}")
+        if not (log.is_file() and Ledger.of(root, log_of(job.folder)).files):
+            continue
+        _, failed, message = log.read_text("utf-8", "replace").rpartition(f"\n{ERROR_MARK}")
+        if failed or not Ledger.of(root, job.folder).seal:
             message = message.strip() if failed else f"stopped early; see {log}."
-            kind = _KINDS.get(job.rule, "analysis")
-            messages.append(f"{kind} {job.name!r} ({job.rule}): {message}" if kind else message)
+            kind = _KINDS.get(job.folder.parts[1], "")
+            subject = f"{kind} {job.name!r} ({job.rule}): ".lstrip()
+            messages.append(message if job.folder == REPORT_JOB else subject + message)
     return list(dict.fromkeys(messages))
 
 
-def _remove(path: Path, top: Path) -> None:
-    """Remove a file or folder, and the folders that this leaves empty below `top`."""
-    if path.is_dir():
-        shutil.rmtree(path)
-    else:
-        path.unlink(missing_ok=True)
-    for parent in path.parents:
-        if parent == top or any(parent.iterdir()):
-            break
-        parent.rmdir()
+def _report_damage(ledger: Ledger) -> None:
+    for path in ledger.damaged() if ledger.seal else ():
+        fault = (
+            "has changed since trialgap wrote it" if (ledger.root / path).exists() else "is gone"
+        )
+        warn(f"{path.as_posix()} {fault}, so it will be made again.")
