@@ -9,7 +9,7 @@ import numpy as np
 from trialgap.core.arrays import Bools, Floats
 from trialgap.models.mmrm.likelihood import evaluate
 from trialgap.models.mmrm.linalg import diagonal, flatten
-from trialgap.models.mmrm.newton import CONVERGED, SLACK
+from trialgap.models.mmrm.newton import CONVERGED, slack
 from trialgap.models.mmrm.plain_fit import MmrmFit
 from trialgap.models.mmrm.reduction import Moments
 from trialgap.models.mmrm.sequential import Solutions
@@ -71,7 +71,7 @@ def iterate_from_plain_fit(fit: MmrmFit, moments: Moments, wanted: Bools) -> Sol
             break
         trial = search.trial[active].reshape(shape)
         point = evaluate(model, moments if active.all() else moments[active], trial)
-        better = point.deviance < search.deviance[active] + SLACK * subjects[active]
+        better = point.deviance < search.deviance[active] + slack(point, subjects[active])
         improved = active.copy()
         improved[active] = better
         search.retreat(active & ~improved)
@@ -84,6 +84,8 @@ def iterate_from_plain_fit(fit: MmrmFit, moments: Moments, wanted: Bools) -> Sol
         target = flatten(model.structure.move(trial[better], newton_step))
         search.accept(improved, point.deviance[better], score, target, step)
         coefficients[improved] = point.coefficients[better]
-        converged[improved] = np.sum(score**2, axis=1) < 10 * CONVERGED * subjects[improved]
+        decrement = np.sum(score**2, axis=1) / subjects[improved]
+        noise = (point.rounding[better] / subjects[improved]) ** 2
+        converged[improved] = decrement < 10 * CONVERGED + noise
         active &= ~converged
     return Solutions(coefficients, search.accepted.reshape(shape), converged)

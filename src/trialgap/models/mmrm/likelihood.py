@@ -29,6 +29,7 @@ class Point:
 
     parameters: Floats  # (B, G, k)
     deviance: Floats  # (B,), infinite where the parameters are not admissible
+    rounding: Floats  # (B,): about the deviance's rounding error, which grows with correlation
     coefficients: Floats  # (B, p)
     gradient: Floats  # (B, G, T, T), with respect to Σ
     information: Floats  # M: (B, p, p)
@@ -47,27 +48,27 @@ def evaluate(model: Model, moments: Moments, parameters: Floats) -> Point:
 
     projection = outcome_product(loadings, precision, moments.zy)
     deviance = np.einsum("bc,bc->b", moments.count, log_det)
-    deviance += np.einsum("bcts,bcts->b", precision, moments.yy)
+    squares = precision * moments.yy
+    deviance += squares.sum(axis=(1, 2, 3))
+    rounding = np.finfo(np.float64).eps * np.abs(squares).sum(axis=(1, 2, 3))
     stacked = loadings.reshape(-1, loadings.shape[-1])
+    # Not the inverse times the projection: at high correlations that loses the deviance's digits.
+    coefficients = np.linalg.solve(information, projection[..., None])[..., 0]
     if model.reml:
-        inverse = np.linalg.inv(information)
-        coefficients = (inverse @ projection[..., None])[..., 0]
         deviance += 2 * np.log(diagonal(factor)).sum(axis=-1)
-    else:
-        coefficients = np.linalg.solve(information, projection[..., None])[..., 0]
     deviance -= np.einsum("bp,bp->b", coefficients, projection)
     deviance[~(admissible & np.isfinite(deviance))] = np.inf
 
     slopes = coefficients @ stacked.T
     square = slopes[:, :, None] * slopes[:, None, :]
     if model.reml:
-        square += stacked @ inverse @ stacked.T
+        square += stacked @ np.linalg.inv(information) @ stacked.T
     crossed = slopes.reshape(-1, 1, *loadings.shape[:2]) @ moments.zy
     scatter = moments.yy - crossed - crossed.mT + _cell_sums(square, moments.zz)
     spread = precision @ scatter @ precision
     gradient = cells.sum_by_group(moments.count[..., None, None] * precision - spread)
     gradient = (gradient + gradient.mT) / 2
-    return Point(parameters, deviance, coefficients, gradient, information, precision, spread)
+    return Point(parameters, deviance, rounding, coefficients, gradient, information, precision, spread)
 
 
 def design_product(loadings: Floats, middle: Floats, zz: Floats) -> Floats:

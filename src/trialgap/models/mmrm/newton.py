@@ -20,7 +20,7 @@ MOST_STEPS = 150
 # Bounds on the Newton decrement per subject, which is about the squared relative error of Σ.
 CONVERGED = 1e-18
 ROUNDING_FLOOR = 1e-12
-# A rise in deviance per subject that rounding can explain.
+# A rise in deviance per subject that is too small to matter.
 SLACK = 1e-9
 LEAST_INFORMATION = 1e-7
 
@@ -32,6 +32,11 @@ class Optimum:
     point: Point
     inverse_root: Floats
     """R, (K, K), with R R' the inverse of the deviance's Hessian."""
+
+
+def slack(point: Point, subjects: Floats) -> Floats:
+    """The rise in deviance that a step may bring, because rounding can explain it."""
+    return SLACK * subjects + 4 * point.rounding
 
 
 def minimise(model: Model, moments: Moments, start: Floats) -> Optimum:
@@ -46,7 +51,8 @@ def minimise(model: Model, moments: Moments, start: Floats) -> Optimum:
         score = model.structure.score(point.parameters, point.gradient).ravel() @ axes
         steepness = np.maximum(np.abs(curvatures), LEAST_INFORMATION)
         decrement = np.sum(score**2 / steepness) / subjects
-        if decrement < CONVERGED or previous / 2 < decrement < ROUNDING_FLOOR:
+        floor = max(ROUNDING_FLOOR, point.rounding[0] / subjects)
+        if decrement < CONVERGED or previous / 2 < decrement < floor:
             if curvatures[0] < LEAST_INFORMATION:
                 raise FitError(
                     "The covariance is not identified: too few outcomes remain at some visit, "
@@ -59,7 +65,7 @@ def minimise(model: Model, moments: Moments, start: Floats) -> Optimum:
             step = -axes @ (score / (steepness + damping))
             moved = model.structure.move(point.parameters, step.reshape(start.shape))
             trial = evaluate(model, moments, moved)
-            if trial.deviance[0] <= point.deviance[0] + SLACK * subjects:
+            if trial.deviance[0] <= point.deviance[0] + slack(point, subjects)[0]:
                 break
             damping = max(4 * damping, 0.05)
             if damping > 1e6:
