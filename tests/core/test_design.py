@@ -4,7 +4,7 @@ import patsy
 import pytest
 
 from tests.support import make_trial
-from trialgap.core.design import require_full_rank, subject_design
+from trialgap.core.design import require_full_rank, subject_design, without_aliased
 from trialgap.core.errors import ConfigError, DataError
 from trialgap.core.terms import parse_terms
 
@@ -56,3 +56,14 @@ def test_missing_covariate_names_the_subject(frame):
     frame.loc[4, "x"] = np.nan
     with pytest.raises(DataError, match="column 'x' has no value for subjects 'S4'"):
         design_of(frame, ["x"])
+
+
+@pytest.mark.parametrize("unfitted", "pqr")
+def test_a_level_that_was_not_fitted_is_predicted_as_the_average(frame, unfitted):
+    fitted = (frame.g != unfitted).to_numpy()
+    design, [note] = without_aliased(design_of(frame, ["x", "g"]), fitted, "At visit 3")
+    effects = frame.g.map({"p": 1.0, "q": 5.0, "r": 20.0})
+    coefficients = np.linalg.lstsq(design.matrix[fitted], (2 * frame.x + effects)[fitted])[0]
+    expected = 2 * frame.x + effects.where(fitted, effects[fitted].mean())
+    np.testing.assert_allclose(design.matrix @ coefficients, expected)
+    assert f"{np.sum(~fitted)} other subjects" in note.text

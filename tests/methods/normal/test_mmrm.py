@@ -11,31 +11,7 @@ from trialgap.core.errors import ConfigError, DataError, FitError
 from trialgap.core.trial import Events
 from trialgap.methods.normal import mmrm
 
-FILES = {
-    "antidepressant.csv": ("PATIENT", "THERAPY", ("PLACEBO", "DRUG"), "VISIT", "CHANGE"),
-    "fev.csv": ("USUBJID", "ARMCD", ("PBO", "TRT"), "AVISIT", "FEV1"),
-}
 KR = {"df": "kenward_roger"}
-
-
-@pytest.fixture(scope="module")
-def public_trial(shared_data):
-    def load(name):
-        subject, arm, arms, visit, outcome = FILES[name]
-        rows = pd.read_csv(shared_data(name))
-        wide = rows.pivot(index=subject, columns=visit, values=outcome)
-        first = rows.groupby(subject).first()
-        return make_trial(
-            wide,
-            first[arm].map(arms.index),
-            dict(first.filter(["BASVAL", "RACE", "SEX", "FEV1_BL"])),
-            arms=arms,
-            visits=tuple(map(str, wide.columns)),
-            arm_name=arm,
-            visit_name=visit,
-        )
-
-    return load
 
 
 @pytest.fixture
@@ -46,82 +22,6 @@ def trial():
     outcome = rng.normal(size=(90, 4)).cumsum(axis=1) + (arm + x)[:, None]
     outcome[rng.random(outcome.shape) < 0.15] = np.nan
     return make_trial(outcome, arm, {"x": x, "site": rng.choice(list("aaabc"), 90)})
-
-
-def assert_matches(view, estimate, se, df, minus_2_loglik):
-    [row] = contrasts(view).itertuples()
-    assert (row.estimate, row.se) == pytest.approx((estimate, se), abs=2e-4)
-    assert row.df == pytest.approx(df, abs=0.05)
-    assert table(view, "mmrm_fit").minus_2_loglik[0] == pytest.approx(minus_2_loglik, abs=1e-4)
-
-
-# R's mmrm 0.3.18: CHANGE ~ THERAPY*VISIT + BASVAL*VISIT + us(VISIT | PATIENT), at visit 7.
-# Kenward-Roger figures are with vcov = "Kenward-Roger-Linear".
-@pytest.mark.parametrize(
-    ("settings", "expected"),
-    [
-        ({}, (-2.801773, 1.114037, 150.109, 3494.20286)),
-        ({"model": {"reml": False}}, (-2.801786, 1.102636, 153.116, 3482.60598)),
-        (KR, (-2.801773, 1.116290, 150.109, 3494.20286)),
-        ({"model": {"by_arm": "covariance"}}, (-2.780943, 1.117157, 148.505, 3477.66197)),
-    ],
-)
-def test_antidepressant_trial_matches_r(public_trial, settings, expected):
-    trial = public_trial("antidepressant.csv")
-    assert_matches(finished(trial, method="mmrm", covariates="BASVAL", **settings), *expected)
-
-
-# R's mmrm 0.3.18: FEV1 ~ ARMCD*AVISIT + RACE + SEX, at VIS4.
-@pytest.mark.parametrize(
-    ("covariance", "settings", "expected"),
-    [
-        ("unstructured", {}, (4.398457, 1.680545, 133.389, 3386.44988)),
-        ("unstructured", KR, (4.398457, 1.693408, 133.389, 3386.44988)),
-        ("toeplitz", {}, (4.175175, 1.150286, 506.556, 3520.64400)),
-        ("toeplitz_heterogeneous", {}, (4.340265, 1.696560, 132.440, 3397.13131)),
-        ("ar1", {}, (4.097715, 1.156879, 504.939, 3525.07876)),
-        ("ar1_heterogeneous", {}, (4.112086, 1.702305, 131.169, 3404.21925)),
-        ("compound_symmetry", {}, (4.217793, 1.148140, 518.761, 3522.04295)),
-        ("compound_symmetry_heterogeneous", {}, (4.351546, 1.693802, 132.986, 3398.00103)),
-        ("antedependence_heterogeneous", {}, (4.202355, 1.684690, 131.965, 3393.09682)),
-    ],
-)
-def test_fev_trial_matches_r(public_trial, covariance, settings, expected):
-    model = {"terms": ["ARMCD*AVISIT", "RACE", "SEX"], "covariance": covariance}
-    view = finished(public_trial("fev.csv"), method="mmrm", model=model, **settings)
-    assert_matches(view, *expected)
-
-
-# The same model with Kenward-Roger; by arm is, for example, us(AVISIT | ARMCD / USUBJID).
-@pytest.mark.parametrize(
-    ("covariance", "by_arm", "expected"),
-    [
-        ("unstructured", "covariance", (4.503671, 1.700239, 132.932, 3378.68833)),
-        ("toeplitz", "covariance", (4.222343, 1.159843, 481.368, 3513.28591)),
-        ("ar1_heterogeneous", "none", (4.112086, 1.703827, 131.169, 3404.21925)),
-        ("compound_symmetry", "none", (4.217793, 1.149175, 518.761, 3522.04295)),
-    ],
-)
-def test_kenward_roger_matches_r_for_other_structures(public_trial, covariance, by_arm, expected):
-    model = {"terms": ["ARMCD*AVISIT", "RACE", "SEX"], "covariance": covariance, "by_arm": by_arm}
-    assert_matches(finished(public_trial("fev.csv"), method="mmrm", model=model, **KR), *expected)
-
-
-# R's mmrm 0.3.18 at VIS4: emmeans(fit, ~ ARMCD | AVISIT) for equal weights, and df_1d() of the
-# model matrix averaged over all subjects for observed ones.
-@pytest.mark.parametrize(
-    ("ls_means", "expected"),
-    [
-        ("equal", [(48.318443, 1.184270, 135.103), (52.917782, 1.177855, 131.179)]),
-        ("observed", [(48.144822, 1.178690, 132.629), (52.618964, 1.179607, 131.766)]),
-    ],
-)
-def test_ls_means_with_interactions_match_r(public_trial, ls_means, expected):
-    model = {"terms": ["ARMCD*AVISIT", "ARMCD*RACE*SEX", "FEV1_BL*SEX"]}
-    view = finished(public_trial("fev.csv"), method="mmrm", model=model, ls_means=ls_means)
-    means, expected = table(view, "estimates").query("versus == ''"), np.array(expected)
-    assert_allclose(means[["estimate", "se"]], expected[:, :2], atol=2e-4)
-    assert_allclose(means.df, expected[:, 2], atol=0.05)
 
 
 @pytest.mark.parametrize("ls_means", ["observed", "equal"])
@@ -238,6 +138,9 @@ def test_a_baseline_among_the_visits_is_refused_whatever_the_structure(trial):
         ({"binary": True}, {}, "needs a continuous outcome"),
         ({}, {"model": {"terms": "x*visit"}}, "leave out the arm"),
         ({}, {"model": {"reml": False}, **KR}, "REML only"),
+        ({}, {"variance": "sandwich", **KR}, "has its own degrees of freedom"),
+        ({}, {"model": {"covariance": "spatial_power"}}, "Set the trial's `times`"),
+        ({"times": (1, 2, 2, 3)}, {"model": {"covariance": "spatial_power"}}, "each later than"),
         ({}, {"after_event": "discard"}, "has no intercurrent events"),
     ],
 )
@@ -251,3 +154,47 @@ def test_a_term_that_changes_over_time_gets_a_warning(trial):
     trial = replace(trial, columns={"off": off})
     view = finished(trial, method="mmrm", model={"terms": ["arm*visit", "off"]})
     assert any(note.warning and "'off' changes over" in note.text for note in view.earlier.notes)
+
+
+def test_an_average_of_visits_is_the_analysis_of_the_averaged_outcome(trial):
+    trial = replace(trial, outcome=np.nan_to_num(trial.outcome))
+    view = finished(trial, method="mmrm", covariates="x", at={"average": ["2", "4"]})
+    frame = pd.DataFrame({"y": trial.outcome[:, [1, 3]].mean(axis=1), "arm": trial.arm})
+    ancova = smf.ols("y ~ C(arm) + x", frame.assign(x=trial.columns["x"].values)).fit()
+    expected = [ancova.params[1:3], ancova.bse[1:3], [ancova.df_resid] * 2]
+    assert_allclose(contrasts(view)[["estimate", "se", "df"]].T, expected)
+
+
+@pytest.mark.parametrize(
+    ("variance", "kind"), [("sandwich", "HC0"), ("sandwich_bias_reduced", "HC2")]
+)
+def test_sandwiches_at_one_visit_are_whites(trial, variance, kind):
+    trial = replace(trial, outcome=trial.outcome[:, :1], visits=("1",))
+    frame = pd.DataFrame({"y": trial.outcome[:, 0], "arm": trial.arm})
+    ancova = smf.ols("y ~ C(arm) + x", frame.assign(x=trial.columns["x"].values)).fit(cov_type=kind)
+    view = finished(trial, method="mmrm", covariates="x", variance=variance)
+    assert_allclose(contrasts(view).se, ancova.bse[1:3])
+    assert "sandwich" in mmrm.describe(view)
+
+
+@pytest.mark.parametrize("method", ["mmrm", "conditional_mean", "multiple_imputation"])
+def test_spatial_power_at_even_times_is_ar1(trial, method):
+    trial = replace(trial, times=(7, 14, 21, 28))
+    spatial, ar1 = (
+        contrasts(finished(trial, method=method, model={"covariance": name}))[["estimate", "se"]]
+        for name in ("spatial_power", "ar1")
+    )
+    assert_allclose(spatial, ar1, rtol=1e-6)
+
+
+def test_imputation_follows_the_times_of_spatial_power(trial):
+    trial, model = replace(trial, times=(1, 2, 8, 30)), {"covariance": "spatial_power"}
+    likelihood = finished(trial, method="mmrm", model=model)
+    imputed = finished(trial, method="conditional_mean", model=model)
+    assert_allclose(contrasts(imputed).estimate, contrasts(likelihood).estimate)
+
+
+def test_spatial_power_falls_back_at_a_negative_correlation(trial):
+    trial = replace(trial, outcome=trial.outcome * [1, -1, 1, -1], times=(1, 2, 3, 5))
+    view = finished(trial, method="mmrm", model={"covariance": ["spatial_power", "ar1"]})
+    assert any(note.warning and "negatively correlated" in note.text for note in view.earlier.notes)

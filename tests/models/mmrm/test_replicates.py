@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -79,3 +81,18 @@ def test_a_replicate_with_less_weight_than_coefficients_fails_quietly(simulate):
     data = simulate(n=6, visits=1, dropout=0, gaps=0)
     weights = np.linspace(0.05, 0.45, 20)[:, None] * np.ones(6)
     assert not refit_mmrm(data, fit_mmrm(data, structure="ar1"), weights).converged.any()
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("noise", [10, 2])
+def test_reml_converges_where_slopes_dwarf_the_noise(simulate, take, seed, noise):
+    n = 100  # A resample needs more complete subjects than visits, or there may be no maximum.
+    data, rng = simulate(n, visits=10, rho=0, dropout=0, seed=seed), np.random.default_rng(seed + 9)
+    weeks = np.array([0, 2, 6, 12, 24, 36, 52, 70, 88, 104])
+    lines = rng.normal(0, 330, (n, 1)) + rng.normal(0, 60, (n, 1)) * weeks
+    data = replace(data, outcome=noise * data.outcome + lines)
+    weights = [1 - np.eye(n)[0], rng.multinomial(n, np.full(n, 1 / n)), rng.exponential(size=n)]
+    refits = refit_mmrm(data, fit_mmrm(data), np.array(weights))
+    assert refits.converged.all()
+    direct = fit_mmrm(take(data, np.arange(1, n)))
+    assert_allclose(refits.coefficients[0], direct.coefficients, atol=1e-3 * noise)

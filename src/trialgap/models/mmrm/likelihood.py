@@ -68,7 +68,9 @@ def evaluate(model: Model, moments: Moments, parameters: Floats) -> Point:
     spread = precision @ scatter @ precision
     gradient = cells.sum_by_group(moments.count[..., None, None] * precision - spread)
     gradient = (gradient + gradient.mT) / 2
-    return Point(parameters, deviance, rounding, coefficients, gradient, information, precision, spread)
+    return Point(
+        parameters, deviance, rounding, coefficients, gradient, information, precision, spread
+    )
 
 
 def design_product(loadings: Floats, middle: Floats, zz: Floats) -> Floats:
