@@ -50,7 +50,7 @@ def evaluate(model: Model, moments: Moments, parameters: Floats) -> Point:
     deviance = np.einsum("bc,bc->b", moments.count, log_det)
     squares = precision * moments.yy
     deviance += squares.sum(axis=(1, 2, 3))
-    rounding = np.finfo(np.float64).eps * np.abs(squares).sum(axis=(1, 2, 3))
+    rounding: Floats = float(np.finfo(np.float64).eps) * np.abs(squares).sum(axis=(1, 2, 3))
     stacked = loadings.reshape(-1, loadings.shape[-1])
     # Not the inverse times the projection: at high correlations that loses the deviance's digits.
     coefficients = np.linalg.solve(information, projection[..., None])[..., 0]
