@@ -2,6 +2,7 @@ from importlib.resources import files
 
 import pandas as pd
 import pytest
+import yaml
 from typer.testing import CliRunner
 
 from tests.ingest.samples import WEEKS, sample
@@ -109,3 +110,44 @@ def test_a_data_file_in_place_of_the_folder(tmp_path):
     (tmp_path / "a.csv").write_text("id\n")
     with pytest.raises(ConfigError, match="init FOLDER --from"):
         invoke("init", tmp_path / "a.csv")
+
+
+def test_an_endpoint_is_drafted_for_each_parameter(tmp_path):
+    rows = [
+        (subject, ["Placebo", "Drug"][subject % 2], code, name, f"Day {day}", flag, subject + day)
+        for subject in range(6)
+        for code, name in [("WEIGHT", "Weight (kg)"), ("TOT", "Score (11)")]
+        for day, flag in [(-7, None), (1, "Y"), (8, None), (29, None)]
+    ]
+    names = ["USUBJID", "TRTP", "PARAMCD", "PARAM", "AVISIT", "ABLFL", "AVAL"]
+    pd.DataFrame(rows, columns=names).to_csv(tmp_path / "adeff.csv", index=False)
+    invoke("init", tmp_path, "--from", tmp_path / "adeff.csv")
+    assert invoke("check", tmp_path / "config.yaml").exit_code == 0
+    plan = load_plan(tmp_path / "config.yaml")
+    total, weight = map(plan.settings_of, plan.endpoints())
+    assert [(one.label, one.unit) for one in (total, weight)] == [
+        ("Score (11)", None),
+        ("Weight", "kg"),
+    ]
+    assert (weight.baseline_visit, weight.visits) == ("Day 1", ["Day 8", "Day 29"])
+    assert weight.where == {"PARAMCD": ["WEIGHT"]}
+    assert all(map(plan.analyses_of, plan.endpoints()))
+
+
+@pytest.mark.parametrize(
+    ("columns", "outcome", "baseline"),
+    [
+        ("BL.pain V2.pain V4.pain CD41 CD44 CD81 CD84", "[V2.pain, V4.pain]", "BL.pain"),
+        ("bdi.pre bdi.2m bdi.8m", "[bdi.2m, bdi.8m]", "bdi.pre"),
+        ("hb_w0 hb_w4 hb_w8", "[hb_w4, hb_w8]", "hb_w0"),
+        ("IL6 IL8 q1 q2 q3", None, None),
+        ("pain_w2 pain_w4 sleep_w2 sleep_w4 pain_pre sleep_pre", None, None),
+    ],
+)
+def test_wide_columns_are_guessed_only_if_plain(tmp_path, columns, outcome, baseline):
+    frame = {"id": [1, 2], "arm": ["Placebo", "Drug"]} | {name: [3, 4] for name in columns.split()}
+    pd.DataFrame(frame).to_csv(tmp_path / "a.csv", index=False)
+    invoke("init", tmp_path, "--from", tmp_path / "a.csv")
+    trial = yaml.safe_load((tmp_path / "config.yaml").read_text("utf-8"))["trials"]["main"]
+    assert trial.get("outcome") == (outcome and yaml.safe_load(outcome))
+    assert trial.get("baseline") == baseline

@@ -225,23 +225,29 @@ def _visits(table: Table, visit: str, outcome: str, guess: Guess) -> None:
     named = [label for label in labels if first_match(_BASELINE_VISIT, [without_arm(label)])]
     start = flagged[0] if len(flagged) == 1 else next(iter(named), None)
     later = [label for label in labels if label != start] or list(labels)
-    is_apart = start in labels and start not in later
-    if is_apart and not {"baseline", "recorded_as"} & guess.settings.keys():
+    if len(later) == len(labels):
+        start = None
+    if start and not {"baseline", "recorded_as"} & guess.settings.keys():
         guess.settings["baseline"] = {"visit": start}
-    try:
-        order = time_order(table, visit, [start, *later]) if start and start not in later else None
-        order = order or time_order(table, visit, later)
-    except DataError:
-        order = None
-    visits = order.labels if order else []
-    if start and start in visits and start not in later:
-        visits = visits[visits.index(start) + 1 :]
+    visits = _in_order(table, visit, [start, *later]) if start else []
+    visits = (
+        visits[visits.index(start) + 1 :] if start and visits else _in_order(table, visit, later)
+    )
     guess.settings["visits"] = visits or None
     guess.doubts["visits"] = (
         "keep only planned visits after treatment began; the last is analysed."
         if visits
         else f"list in time order those of {listing(later, most=25)} to use."
     )
+
+
+def _in_order(table: Table, visit: str, labels: list[str]) -> list[str]:
+    """Nothing, unless the order is plain."""
+    try:
+        order = time_order(table, visit, labels)
+    except DataError:
+        return []
+    return order.labels if order and not order.is_weak else []
 
 
 def _direction(outcomes: list[Cells], guess: Guess) -> None:

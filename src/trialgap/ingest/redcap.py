@@ -7,6 +7,7 @@ import numpy as np
 
 from trialgap.config.trial_settings import TrialSettings
 from trialgap.core.arrays import Bools, Ints
+from trialgap.core.errors import ConfigError
 from trialgap.ingest.table import BLANK, Table, recode
 
 # Each is named in the raw export, and then in the export with labels.
@@ -25,19 +26,39 @@ def as_long_table(table: Table, settings: TrialSettings) -> Table:
     event = next(filter(None, map(table.find, EVENT_COLUMNS)), None)
     if not event or not settings.subject or table.find(settings.visit or "") != event:
         return table
-    columns = dict(table.columns)
-    texts = columns[event].texts
-    suffixes = {text.removeprefix(without_arm(text)) for text in texts if text}
-    planned = [*settings.visits, *filter(None, [settings.baseline_visit])]
-    names_arms = any(label != without_arm(label) for label in planned)
-    is_filtered = event in map(table.find, settings.where)
-    if not names_arms and not is_filtered and (planned or len(suffixes) > 1):
-        columns[event] = replace(columns[event], texts=[t and without_arm(t) for t in texts])
+    table = _with_shared_events(table, event, settings)
+    return _with_filters_on_subjects(table, settings.subject, settings)
 
-    # A filter on the arm, or on a field of its form, is about subjects and not about that row.
-    subject = table.cells(settings.subject, "subject").levels(identifier=True)[0]
-    arm = table.find(settings.arm)
-    for name in filter(None, map(table.find, settings.where)) if arm else ():
+
+def _with_shared_events(table: Table, event: str, settings: TrialSettings) -> Table:
+    """Each arm of a project has its own copy of an event: week_2_arm_1 and _arm_2 are one visit."""
+    if event in map(table.find, settings.where):
+        return table
+    cells = table.columns[event]
+    has_several = (
+        len({text.removeprefix(without_arm(text)) for text in cells.texts if text} - {""}) > 1
+    )
+    planned = [*settings.visits, *filter(None, [settings.baseline_visit])]
+    with_arm = [label for label in planned if label != without_arm(label)]
+    if with_arm and has_several:
+        raise ConfigError(
+            f"{table.name} has the events of several REDCap arms, so {with_arm[0]!r} would leave "
+            "the other arms with no outcome. Name each visit without the arm, as in "
+            f"{without_arm(with_arm[0])!r}, or keep one arm's events with `where`."
+        )
+    if with_arm or not (planned or has_several):
+        return table
+    shared = replace(cells, texts=[text and without_arm(text) for text in cells.texts])
+    return replace(table, columns={**table.columns, event: shared})
+
+
+def _with_filters_on_subjects(table: Table, ids: str, settings: TrialSettings) -> Table:
+    """A filter on the arm, or on a field beside it, is about the subject and not that one row."""
+    if not table.find(settings.arm):
+        return table
+    subject = table.cells(ids, "subject").levels(identifier=True)[0]
+    columns = dict(table.columns)
+    for name in filter(None, map(table.find, settings.where)):
         cells = columns[name]
         rows = np.flatnonzero(cells.filled & (subject >= 0))
         elsewhere = subject[table.cells(settings.arm, "arm").filled & ~cells.filled]

@@ -21,6 +21,8 @@ class VisitOrder(NamedTuple):
     source: str
     """What gives this order, for a sentence."""
     doubt: str | None = None
+    is_weak: bool = False
+    """Only alphabetical codes give it."""
 
 
 def times_in_labels(labels: Sequence[str]) -> list[float] | None:
@@ -60,13 +62,18 @@ def time_order(table: Table, name: str, labels: Sequence[str]) -> VisitOrder | N
         return None
     best = ranked[0]
     rival = by_label if own else coded
-    if rival and rival.labels != best.labels:
-        doubt = (
-            f"The visits are taken in the order {listing(best.labels, 25)}, by {best.source}; by "
-            f"{rival.source} it would differ. List them under `visits` to confirm the order."
-        )
-        return best._replace(doubt=doubt)
-    return best
+    is_weak = not own and not by_label
+    if is_weak:
+        why = ", which are merely alphabetical"
+    elif rival and rival.labels != best.labels:
+        why = f"; by {rival.source} it would differ"
+    else:
+        return best
+    doubt = (
+        f"The visits are taken in the order {listing(best.labels, 25)}, by {best.source}{why}. "
+        "List them in time order under `visits`."
+    )
+    return best._replace(doubt=doubt, is_weak=is_weak)
 
 
 def _codes(cells: Cells) -> Floats:

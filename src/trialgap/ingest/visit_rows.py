@@ -149,10 +149,10 @@ def _long(roster: Roster, settings: TrialSettings, name: str, baseline: str | No
 
 
 def _against_the_file(table: Table, name: str, planned: list[str]) -> str | None:
-    """The plan's order decides, but it should be one that the file or the labels support."""
+    """The plan's order decides, but it should be the one that the file gives."""
     with suppress(DataError):
         order = time_order(table, name, planned)
-        if order and not order.doubt and order.labels != planned:
+        if order and not order.is_weak and order.labels != planned:
             return (
                 f"`visits` is taken as the time order, but by {order.source} the order is "
                 f"{listing(order.labels, most=25)}."
@@ -188,7 +188,7 @@ def _visits_in_data(
         )
     level, labels = cells.levels()
     order = time_order(table, name, labels)
-    if order is None and baseline is not None:
+    if (order is None or order.is_weak) and baseline is not None:
         later = replace(cells, codes=np.where(cells.equal_to(baseline), BLANK, cells.codes))
         return _visits_in_data(table, name, later, None)
     if not labels:
