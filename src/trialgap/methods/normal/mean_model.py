@@ -282,8 +282,9 @@ def _set_up(
     mean = MeanModel(trial, terms, fitted, aliasing, replace(design, matrix=np.empty(0)))
     shared = settings.by_arm == "none"
     group, labels = (np.zeros_like(trial.arm), ()) if shared else (trial.arm, trial.arms)
-    matrix = aliasing.reduced(design.matrix)
-    return mean, MmrmData(matrix, outcome, group, trial.visits, labels, _times(trial, settings))
+    matrix, times = aliasing.reduced(design.matrix), _times(trial, settings)
+    averaged = aliasing.undetermined(design.matrix) if aliasing.aliased.any() else None
+    return mean, MmrmData(matrix, outcome, group, trial.visits, labels, times, averaged)
 
 
 def _times(trial: Trial, settings: ModelSettings) -> Floats | None:

@@ -83,8 +83,13 @@ def _to_put_back(data: MmrmData, absent: Bools) -> Bools:
     for chosen, gone in zip(put_back, absent, strict=True):
         rows = basis[observed & ~gone[:, None]]
         values, directions = np.linalg.eigh(rows.T @ rows)
-        undetermined = ((basis @ directions[:, values < SINGULAR]) ** 2).sum(axis=2) > SINGULAR
+        reliance = ((basis @ directions[:, values < SINGULAR]) ** 2).sum(axis=2)
+        undetermined = reliance > SINGULAR
         needed = (undetermined & observed).any(axis=1)
-        imputed = (undetermined & ~observed).sum(axis=0).max()
+        shares = undetermined.astype(np.float64)
+        if data.averaged is not None and needed.any():
+            # An average of many effects relies only in part on any one of them.
+            shares[data.averaged] = np.sqrt(reliance[data.averaged] / reliance.max())
+        imputed = (shares * ~observed).sum(axis=0).max()
         chosen[:] = needed & (imputed**2 <= _MOST_VARIANCE_LOST * needed.sum() * len(needed))
     return put_back

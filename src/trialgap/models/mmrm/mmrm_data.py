@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trialgap.core.arrays import Floats, Ints
+from trialgap.core.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +22,8 @@ class MmrmData:
     group_labels: tuple[str, ...] = ()
     times: Floats | None = None
     """(T,), rising: for the spatial structure. By default, the visits' positions."""
+    averaged: Bools | None = None
+    """(n, T): rows in which an average of other effects stands in for one without outcomes."""
 
     def __post_init__(self) -> None:
         shapes = self.design.shape, self.outcome.shape, self.group.shape
