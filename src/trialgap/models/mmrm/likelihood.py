@@ -6,7 +6,6 @@ With P_c the padded inverse covariance of cell c, E_c its residual cross-product
     ∂/∂Σ     = Σ_c [n_c P_c − P_c (E_c + H_c) P_c],   H_c = Σ_i X_i M⁻¹ X_i' under REML, else 0.
 """
 
-import sys
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,10 +50,10 @@ def evaluate(model: Model, moments: Moments, parameters: Floats) -> Point:
     deviance = np.einsum("bc,bc->b", moments.count, log_det)
     squares = precision * moments.yy
     deviance += squares.sum(axis=(1, 2, 3))
-    rounding = np.asarray(sys.float_info.epsilon * np.abs(squares).sum(axis=(1, 2, 3)), np.float64)
+    rounding = np.finfo(np.float64).eps * np.abs(squares).sum(axis=(1, 2, 3))
     stacked = loadings.reshape(-1, loadings.shape[-1])
     # Not the inverse times the projection: at high correlations that loses the deviance's digits.
-    coefficients = np.linalg.solve(information, projection[..., None])[..., 0]
+    coefficients = np.linalg.solve(information, projection[..., None])[..., 0].astype(np.float64)
     if model.reml:
         deviance += 2 * np.log(diagonal(factor)).sum(axis=-1)
     deviance -= np.einsum("bp,bp->b", coefficients, projection)
