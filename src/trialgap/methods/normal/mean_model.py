@@ -334,7 +334,7 @@ def _at_visits(trial: Trial, kept: Bools) -> Trial:
 def _aliased(mean: MeanModel) -> Iterator[Note]:
     if not mean.aliasing.aliased.any():
         return
-    yield Note(dropped_columns(mean.columns.names, mean.aliasing, "Over all visits"))
+    yield Note(dropped_columns(mean.columns.names, mean.aliasing, "In its mean"))
     rows = mean.full_design().matrix
     unknown = mean.aliasing.undetermined(rows) & mean.visit_has_data
     if unknown.any():
