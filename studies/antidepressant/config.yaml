@@ -25,7 +25,7 @@ analyses:
     assumptions: [mar, jump_to_reference, return_to_baseline, washout]
     estimands:
       - mean
-      - responder: {threshold: -0.5, scale: relative_change}
+      - responder: {threshold: -0.5, scale: relative_change, cut: threshold}
       - distribution: {scale: relative_change}
     imputations: 100
     bootstrap: 1000

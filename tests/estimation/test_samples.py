@@ -80,6 +80,9 @@ def test_quantiles_of_normal_laws_invert_the_distribution_function(visit, spread
 def test_a_quantiles_variance_is_near_its_variance_over_samples(step, level):
     values = step * np.round(np.random.default_rng(2).normal(0.3, 7, (4000, 150)) / step)
     roster = Roster(np.full(150, np.nan), np.zeros(150, dtype=int))
-    sample, estimand = CompletedSample(roster, values), Quantiles(identity(150), np.array([level]))
+    sample, estimand = (
+        CompletedSample(roster, values),
+        Quantiles(roster.rates, identity(150), np.array([level])),
+    )
     estimates = estimand.estimates(sample)
-    assert 0.95 < estimand.covariances(sample, estimates).mean() / estimates.var() < 1.25
+    assert 0.95 < estimand.variances(sample).mean() / estimates.var() < 1.25

@@ -1,14 +1,15 @@
 """Choose how a difference, or one arm's estimate, is tested and bounded."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from trialgap.config.analyses.binary_settings import ExtremeCaseSettings
 from trialgap.config.analyses.common_settings import AnalysisSettings, Interval
 from trialgap.core.errors import ConfigError
+from trialgap.core.outputs import Target, is_share
 from trialgap.core.record import ArmEstimates, Contrast
 from trialgap.hypotheses.differences import Difference, WaldDifference, linear_inference
 from trialgap.hypotheses.proportions import (
@@ -47,10 +48,14 @@ _DESCRIPTIONS: dict[Interval, str] = {
 
 
 def difference(
-    context: Context[AnalysisSettings], record: ArmEstimates, arm: int, versus: int | None
+    context: Context[AnalysisSettings],
+    target: Target,
+    record: ArmEstimates,
+    arm: int,
+    versus: int | None,
 ) -> Difference:
     """Inference on `arm − versus`, or on `arm` alone."""
-    interval = _chosen_interval(context)
+    interval = _chosen_interval(context, target)
     linear = linear_inference(record, record.difference_weights(arm, versus))
     if interval is None or not isinstance(linear, WaldDifference):
         return linear
@@ -64,7 +69,9 @@ def difference(
         contrast, correlation = replace(contrast, df=math.inf), 0.0
         rates = [Rate(p, float(record.subjects[i])) for p, i in zip(values, arms, strict=True)]
     else:
-        rates, correlation = _effective_rates(context, record, arms, values)
+        rates, correlation = _effective_rates(
+            record, arms, values, partial(_known, context, target)
+        )
     if versus is None:
         return WilsonRate(contrast, rates[0])
     if interval not in ("farrington_manning", "miettinen_nurminen"):
@@ -82,10 +89,14 @@ def difference(
 
 def describe_intervals(context: Context[AnalysisSettings]) -> str:
     """A sentence for the methods paragraph, where the intervals need one."""
-    interval = _chosen_interval(context)
-    if interval is None:
+    rates = {
+        target: record
+        for target, record in context.earlier.estimates.items()
+        if is_share(target.estimand) and record.profile is None
+    }
+    if not rates or (interval := _chosen_interval(context, next(iter(rates)))) is None:
         return ""
-    variances = [np.diag(record.covariance) for record in context.earlier.estimates.values()]
+    variances = [np.diag(record.covariance) for record in rates.values()]
     if interval == "wald" and any((found <= _NO_SPREAD**2).any() for found in variances):
         return (
             f"{_DESCRIPTIONS[interval]} They do not exist for an estimate with no variance, where "
@@ -94,14 +105,15 @@ def describe_intervals(context: Context[AnalysisSettings]) -> str:
     return _DESCRIPTIONS[interval]
 
 
-def _chosen_interval(context: Context[AnalysisSettings]) -> Interval | None:
+def _chosen_interval(context: Context[AnalysisSettings], target: Target) -> Interval | None:
     interval = context.settings.interval
-    if context.trial.binary:
+    if is_share(target.estimand):
         return interval or "newcombe"
-    if interval is not None:
+    if interval is not None and not any(is_share(t.estimand) for t in context.earlier.estimates):
         raise ConfigError(
-            f"interval: {interval} is for a binary outcome, and {context.trial.outcome_name!r} is "
-            "continuous. Remove `interval`, or set the trial's `success`."
+            f"interval: {interval} is for a binary outcome or a `responder` estimand, and "
+            f"{context.trial.outcome_name!r} is continuous. Remove `interval`, or set the trial's "
+            "`success`."
         )
     return None
 
@@ -113,30 +125,28 @@ def _within_unit_range(values: list[float]) -> list[float]:
 
 
 def _effective_rates(
-    context: Context[AnalysisSettings], record: ArmEstimates, arms: list[int], values: list[float]
+    record: ArmEstimates, arms: list[int], values: list[float], known: Callable[[int], float]
 ) -> tuple[list[Rate], float]:
     """Each arm's rate and effective size, and the correlation between the first and the last."""
     rates, variances = [], []
     for arm, value in zip(arms, values, strict=True):
         variance = max(float(record.covariance[arm, arm]), 0.0)
         subjects = float(record.subjects[arm])
-        rates.append(effective_rate(value, variance, subjects, partial(_known, context, arm)))
+        rates.append(effective_rate(value, variance, subjects, partial(known, arm)))
         # An arm with next to no variance must not show a strong correlation by rounding error.
         variances.append(max(variance, 1 / subjects**2))
     correlation = float(record.covariance[arms[0], arms[-1]]) / math.sqrt(math.prod(variances))
     return rates, min(max(correlation, -1.0), 1.0)
 
 
-def _known(context: Context[AnalysisSettings], arm: int) -> float:
+def _known(context: Context[AnalysisSettings], target: Target, arm: int) -> float:
     """The most outcomes on which an arm's rate can rest when they are all alike."""
-    if isinstance(context.settings, ExtremeCaseSettings):
+    if context.settings.fills_once:
         return math.inf
     trial = context.trial
-    members = trial.arm == arm
-    return max(
-        max(int(np.count_nonzero(members & ~np.isnan(trial.outcome[:, visit]))), 1)
-        for visit in context.visits()
-    )
+    known = trial.observed if trial.failed is None else trial.observed | trial.failed
+    own = known[trial.arm == arm][:, context.occasion(target.visit).visits]
+    return max(int(own.all(axis=1).sum()), 1)
 
 
 def _score_over_imputations(

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 from trialgap.analysis.intervals import describe_intervals
+from trialgap.analysis.unequal_variances import unequal_variances
 from trialgap.config.analyses.common_settings import AnalysisSettings
 from trialgap.core.labels import counted
 from trialgap.core.outputs import Note, rows_of
-from trialgap.core.wording import hypothesis_name, joined
+from trialgap.core.wording import hypothesis_name, joined, percent, visit_name
 from trialgap.methods.context import Context, load_method
 from trialgap.methods.intercurrent_events import describe_strategies
 
@@ -27,7 +28,9 @@ def methods_paragraph(context: Step) -> str:
 
 def common_notes(context: Step) -> list[Note]:
     events = describe_strategies(context.recorded, context.settings.after_event)
-    warnings = [*context.trial.cautions, *_carried_forward(context)]
+    trial = context.trial
+    doubts = [*trial.cautions, *filter(None, (one.caution for one in trial.columns.values()))]
+    warnings = [*doubts, *_carried_forward(context), *unequal_variances(context), *_firth(context)]
     return [*(Note(text, warning=True) for text in warnings), *map(Note, events)]
 
 
@@ -40,6 +43,17 @@ def _carried_forward(context: Step) -> Iterator[str]:
             "forward or a like rule. They were treated as observed, so the result rests on that "
             "rule and leaves out the doubt about them."
         )
+
+
+def _firth(context: Step) -> Iterator[str]:
+    for target, record in context.earlier.estimates.items():
+        if record.penalised is not None and (share := float(record.penalised)):
+            where = "" if share == 1 else f" in {percent(share, 1)} of the completed data sets"
+            yield (
+                f"At {visit_name(target.visit)}, the arm and covariates predict some outcomes "
+                f"perfectly{where} (separation). Firth's penalty keeps the logistic model finite; "
+                "it draws rates slightly towards one half."
+            )
 
 
 def _tests(context: Step) -> str:

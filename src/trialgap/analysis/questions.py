@@ -7,14 +7,17 @@ from typing import Any
 
 from trialgap.analysis.intervals import difference
 from trialgap.config.analyses.common_settings import AnalysisSettings
+from trialgap.config.analyses.estimand_settings import QuantileEstimand, labelled
 from trialgap.config.hypothesis_settings import Test, TwoArmTest
 from trialgap.core.errors import ConfigError, listing
 from trialgap.core.labels import find_label
-from trialgap.core.outputs import Target
+from trialgap.core.outputs import Target, is_share
 from trialgap.core.record import ArmEstimates
 from trialgap.core.trial import Trial
 from trialgap.hypotheses.differences import Decision, equivalence, non_inferiority
 from trialgap.methods.context import Context
+
+__all__ = ["is_share"]
 
 
 @dataclass(frozen=True)
@@ -44,11 +47,6 @@ class Question:
         }
 
 
-def is_share(estimand: str) -> bool:
-    """Whether the estimand is a proportion of subjects who did well, so that more is better."""
-    return estimand == "proportion" or estimand.startswith("responder")
-
-
 def direction(trial: Trial, target: Target) -> float:
     """The sign that makes a larger difference in this estimand a better one."""
     return 1.0 if is_share(target.estimand) else trial.direction
@@ -61,12 +59,28 @@ def targets_of(test: Test, context: Context[AnalysisSettings]) -> list[Target]:
         estimands = [estimands[find_label(test.estimand, estimands, kind="estimand", key="tests")]]
     margin = getattr(test, "margin", None)
     shares = [estimand for estimand in estimands if is_share(estimand)]
+    if margin is not None and len({_unit(context, estimand) for estimand in estimands}) > 1:
+        raise ConfigError(
+            f"tests: the margin {margin:g} cannot apply to {listing(estimands)} alike, which are "
+            "in different units. Name the test's `estimand`, and give each its own test."
+        )
     if margin is not None and shares and margin >= 1:
         raise ConfigError(
             f"tests: a margin of {margin:g} cannot apply to {listing(shares)}, a proportion. "
             "Write 10 percentage points as 0.1, or name the test's `estimand`."
         )
     return [target for target in targets if target.estimand in estimands]
+
+
+def _unit(context: Context[AnalysisSettings], estimand: str) -> str:
+    """A score, its change and its quantiles share the score's unit; a relative change does not."""
+    if is_share(estimand):
+        return "share"
+    planned = dict(labelled(getattr(context.settings, "estimands", []))).get(estimand)
+    scale = planned.quantile.scale if isinstance(planned, QuantileEstimand) else "outcome"
+    if scale == "outcome" and context.trial.scale == "percent_change":
+        return "percent"
+    return "fraction" if scale == "relative_change" else "score"
 
 
 def two_arm_questions(test: TwoArmTest, context: Context[AnalysisSettings]) -> Iterator[Question]:
@@ -86,7 +100,7 @@ def answer(
     question: Question, context: Context[AnalysisSettings], record: ArmEstimates
 ) -> Decision:
     """Decide a two-arm question."""
-    found = difference(context, record, question.arm, question.versus)
+    found = difference(context, question.target, record, question.arm, question.versus)
     if question.test == "equivalence":
         return equivalence(found, question.margin, question.alpha)
     margin = 0.0 if question.test == "superiority" else question.margin

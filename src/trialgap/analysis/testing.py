@@ -93,11 +93,11 @@ def _estimate_row(
     context: Context[AnalysisSettings], target: Target, arm: int, versus: int | None
 ) -> dict[str, Any]:
     def summary(record: ArmEstimates) -> tuple[float, float, float]:
-        found = difference(context, record, arm, versus)
+        found = difference(context, target, record, arm, versus)
         return found.contrast.estimate, found.contrast.se, two_sided_p(found)
 
     record, arms = context.earlier.estimates[target], context.trial.arms
-    found = difference(context, record, arm, versus)
+    found = difference(context, target, record, arm, versus)
     lower, upper = found.bounds(_INTERVAL_TAIL)
     errors = monte_carlo_error(record, summary)
     return {

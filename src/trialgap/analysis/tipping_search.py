@@ -90,7 +90,8 @@ class _Search:
                 return decision.statistic - decision.critical_value
 
             planned = float(self.stress.planned[arm])
-            grid = sorted({*axis.tolist(), planned})
+            start = 0.0 if math.isnan(planned) else planned  # an estimated one is searched from 0
+            grid = sorted({*axis.tolist(), start})
             found = _crossings(excess, grid)
             yield {
                 **as_planned,
@@ -99,7 +100,8 @@ class _Search:
                 "planned": planned,
                 "searched_from": grid[0],
                 "searched_to": grid[-1],
-                "tipping_point": min(found, key=lambda x: abs(x - planned), default=math.nan),
+                "tipping_point": min(found, key=lambda x: abs(x - start), default=math.nan),
+                "reject_at_start": excess(start) > 0,
             }
 
 

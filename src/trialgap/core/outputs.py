@@ -23,6 +23,11 @@ class Target(NamedTuple):
     visit: str
 
 
+def is_share(estimand: str) -> bool:
+    """Whether the estimand is a proportion of subjects who did well, so that more is better."""
+    return estimand == "proportion" or estimand.startswith("responder")
+
+
 @dataclass(frozen=True)
 class Cube:
     """An array with named axes. It is stored as one column per axis and a `value` column."""

@@ -7,6 +7,9 @@ import numpy as np
 
 from trialgap.core.arrays import Floats
 
+MEASURES = ("difference", "ratio", "odds_ratio", "conditional_odds_ratio", "hazard_ratio", "score")
+"""What a record's `pairs` may hold. A `score` has its variance under the null, for a test of it."""
+
 
 @dataclass(frozen=True)
 class Contrast:
@@ -59,8 +62,26 @@ class ArmEstimates:
     """(J, A, A): `covariance` likewise."""
 
     profile: Floats | None = None
-    """(A, G, 3): where an arm's estimate hangs on a parameter about which the data say little,
-    its value, variance and chi-squared misfit on a grid of that parameter."""
+    """(A, G, 3): where independent arms' estimates are far from normal, each arm's confidence
+    curve: normal scores rising from 0, and its lower and upper limit at each. `covariance` is then
+    only a summary: infer through `linear_inference`."""
+
+    pairs: Floats | None = None
+    """(P, 3): contrasts that are not functions of the arms' estimates, each as its place in
+    `MEASURES`, its arm and the arm that it is compared with. They are P further entries, after the
+    A arms, of every array above but `subjects`. Ratios are held as logs."""
+    strata: Floats | None = None
+    """(S, A, 2): each stratum's successes and subjects, averaged over any imputations."""
+    penalised: Floats | None = None
+    """A scalar: the share of the completed data sets in which the model needed a penalty."""
+
+    def pair_weights(self, measure: str, arm: int, versus: int) -> Floats | None:
+        """Weights that pick one of `pairs`, whichever way round it is held."""
+        listed = [] if self.pairs is None else self.pairs.tolist()
+        for sign, pair in ((1.0, [arm, versus]), (-1.0, [versus, arm])):
+            if (key := [MEASURES.index(measure), *pair]) in listed:
+                return sign * self.difference_weights(len(self.subjects) + listed.index(key), None)
+        return None
 
     def contrast(self, weights: Floats) -> Contrast:
         variance = max(float(weights @ self.covariance @ weights), 0.0)

@@ -10,6 +10,9 @@ _ASSUMPTIONS = {
     "mcar": "missing completely at random",
     "carried_forward": "values carried forward in the data",
     "washout": "washout to baseline",
+    "locf": "last observation carried forward",
+    "bocf": "baseline carried forward",
+    "placebo_washout": "washout to placebo",
     "mnar": "missing not at random",
     "copy_increments": "copy increments in reference",
 }

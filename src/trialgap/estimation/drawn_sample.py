@@ -46,10 +46,10 @@ class DrawnSample(Sample):
     def expected(self) -> Floats:
         return self.roster.filled(self._average(self._draws.values))
 
+    def missing_below(self, scale: Scale, limit: float) -> Floats:
+        return self._average(self._draws.below(scale, limit))
+
     def shares(self, scale: Scale, limits: Floats) -> Floats:
-        if len(limits) == 1:  # A single limit needs no sorting.
-            chances = self._average(self._draws.below(scale, limits[0]))
-            return self._shares_from(scale, limits[0], chances)[..., None]
         found = []
         for ordered, cumulative in self._distributions(scale):
             counts = ordered.searchsorted(limits, side="right")

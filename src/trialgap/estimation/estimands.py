@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import betainc
 
 from trialgap.core.arrays import Floats
-from trialgap.estimation.linear_model import Adjustment
+from trialgap.estimation.analysis_model import AnalysisModel, packed
 from trialgap.estimation.samples import CompletedSample, Sample, Scale
 
 
@@ -15,58 +15,71 @@ class Estimand(Protocol):
     """K summaries of each arm's outcomes."""
 
     @property
-    def complete_df(self) -> float | None:
-        """The df of an analysis of complete data; None where it uses the normal law."""
+    def model(self) -> AnalysisModel:
+        """What turns each summary's rows into a record."""
 
     def estimates(self, sample: Sample) -> Floats:
-        """(B, A, K)"""
+        """(B, ..., K): rows of `AnalysisModel.estimates`."""
 
-    def covariances(self, sample: CompletedSample, estimates: Floats) -> Floats:
-        """(B, A, A, K): the covariance of `estimates` within each completed data set."""
+    def fits(self, sample: CompletedSample) -> Floats:
+        """(B, ..., K): rows of `AnalysisModel.fit`."""
 
 
 @dataclass(frozen=True)
 class Mean:
-    adjustment: Adjustment
+    model: AnalysisModel
 
-    @property
-    def complete_df(self) -> float:
-        return self.adjustment.df
+    def values(self, sample: Sample) -> Floats:
+        return sample.expected()
 
     def estimates(self, sample: Sample) -> Floats:
-        return self.adjustment.means(sample.expected(), sample.weights)[..., None]
+        return self.model.estimates(self.values(sample), sample.weights)[..., None]
 
-    def covariances(self, sample: CompletedSample, estimates: Floats) -> Floats:
-        return self.adjustment.covariances(sample.values)[..., None]
+    def fits(self, sample: CompletedSample) -> Floats:
+        return self.model.fit(self.values(sample))[..., None]
+
+
+@dataclass(frozen=True)
+class Responders(Mean):
+    """The mean of being a responder."""
+
+    shortfall: Scale
+    """How far an outcome falls short of that subject's own threshold."""
+
+    def values(self, sample: Sample) -> Floats:
+        return sample.below(self.shortfall, 0.0)
 
 
 @dataclass(frozen=True)
 class Shares:
-    """The share of subjects at or below each limit: a responder rate, or a whole distribution."""
+    """The share of subjects at or below each limit: a distribution function."""
 
+    model: AnalysisModel
     scale: Scale
     limits: Floats
-    complete_df = None
 
     def estimates(self, sample: Sample) -> Floats:
         return sample.shares(self.scale, self.limits)
 
-    def covariances(self, sample: CompletedSample, estimates: Floats) -> Floats:
-        """p(1 − p)/n."""
-        sizes = sample.roster.in_arm.sum(axis=0)[:, None]
-        return _independent_arms(estimates * (1 - estimates) / sizes)
+    def fits(self, sample: CompletedSample) -> Floats:
+        return np.stack([self.model.fit(sample.below(self.scale, x)) for x in self.limits], axis=2)
 
 
 @dataclass(frozen=True)
 class Quantiles:
+    model: AnalysisModel
     scale: Scale
     levels: Floats
-    complete_df = None
 
     def estimates(self, sample: Sample) -> Floats:
         return sample.quantiles(self.scale, self.levels)
 
-    def covariances(self, sample: CompletedSample, estimates: Floats) -> Floats:
+    def fits(self, sample: CompletedSample) -> Floats:
+        variances = self.variances(sample)
+        independent = variances[:, :, None] * np.eye(variances.shape[1])[..., None]
+        return packed(self.estimates(sample), independent)
+
+    def variances(self, sample: CompletedSample) -> Floats:
         """The bootstrap variance in closed form (Maritz and Jarrett 1978, JASA 73, 194-196).
 
         The j-th smallest of n values is a resample's quantile q with the chance that a
@@ -81,8 +94,4 @@ class Quantiles:
             chances = np.diff(steps, axis=0)
             centred = ordered - ordered[:, size // 2, None]
             variances.append(np.maximum(centred**2 @ chances - (centred @ chances) ** 2, 0.0))
-        return _independent_arms(np.stack(variances, axis=1))
-
-
-def _independent_arms(variances: Floats) -> Floats:
-    return variances[:, :, None] * np.eye(variances.shape[1])[..., None]
+        return np.stack(variances, axis=1)

@@ -1,79 +1,112 @@
 """Arm means adjusted for covariates: each arm's prediction, averaged over all subjects."""
 
 from functools import cached_property
-from itertools import combinations
+from typing import Literal
 
 import numpy as np
 
 from trialgap.core.arrays import Floats, Ints
+from trialgap.estimation.analysis_model import AnalysisModel, welch_df
+from trialgap.models.least_squares import ScaledDesign, shares
 
 _RIDGE = 1e-14
-_MOST_PRODUCTS = 4_000_000
+
+Own = Literal["nothing", "variance", "slopes"]
+"""What each arm has of its own. With its slopes goes its variance."""
 
 
-class Adjustment:
-    """Least squares on arm and covariates, with slopes that are common or each arm's own."""
+class LinearModel(AnalysisModel):
+    """Least squares on the arm and the covariates."""
 
-    def __init__(self, arm: Ints, covariates: Floats, *, interacted: bool) -> None:
-        """`covariates` is (n, q) without an intercept; q may be 0."""
-        self.interacted = interacted
-        self._in_arm = np.eye(arm.max() + 1)[arm]
-        subjects, arms = self._in_arm.shape
-        self._covariates = np.sqrt(subjects) * np.linalg.qr(covariates - covariates.mean(axis=0)).Q
-        self._slopes_of_arm = np.eye(arms) if interacted else np.ones((arms, 1))
-        self.design: Floats = np.hstack([self._in_arm, self._slope_columns(arm, self._covariates)])
+    def __init__(self, arm: Ints, covariates: Floats, own: Own = "nothing") -> None:
+        """`covariates` is (n, q) of full rank, without an intercept; q may be 0."""
+        super().__init__(arm)
+        self.own = own
+        basis, triangle = np.linalg.qr(covariates - covariates.mean(axis=0))
+        self._covariates, self._units = np.sqrt(len(arm)) * basis, triangle / np.sqrt(len(arm))
+        self._slopes_of_arm = np.eye(self.width) if own == "slopes" else np.ones((self.width, 1))
+        self._design: Floats = np.hstack([self.in_arm, self._slope_columns(arm, self._covariates)])
+        width = self._design.shape[1]
+        self._products = ScaledDesign(self._design, np.zeros(width), np.ones(width))
 
-    def means(self, values: Floats, weights: Floats) -> Floats:
-        """(B, A) from (B, n) values, and weights that are (B, n) or (1, n).
+    def estimates(self, values: Floats, weights: Floats) -> Floats:
+        """NaN where the weights leave an arm's mean undetermined.
 
-        NaN where the weights leave an arm's mean undetermined. A level that is absent from every
-        arm does no harm, hence the tiny ridge in place of a refusal.
+        A level that is absent from every arm does no harm, hence a tiny ridge and no refusal.
         """
-        totals = weights.sum(axis=1)[:, None, None]
-        information = self._cross_products(weights) / totals
-        wanted = self._prediction_rows(weights @ self._covariates / totals[:, 0]).mT
-        loadings = np.linalg.solve(information + _RIDGE * np.eye(wanted.shape[1]), wanted)
+        weights, origin = shares(weights), values[:, :1]
+        wanted = self._prediction_rows(weights @ self._covariates).mT
+        loadings = np.linalg.solve(self._information(weights), wanted)
         loadings[np.abs(loadings).max(axis=(1, 2)) * _RIDGE > 1e-6] = np.nan
-        origin = values[:, :1]
-        sums = (weights * (values - origin)) @ self.design
-        means: Floats = origin + (sums[:, None] @ (loadings / totals))[:, 0]
+        sums = (weights * (values - origin)) @ self._design
+        means: Floats = origin + (sums[:, None] @ loadings)[:, 0]
         return means
 
-    def covariances(self, values: Floats) -> Floats:
-        """(B, A, A): the covariance of `means` in each of B complete data sets.
+    def slopes(self, values: Floats, weights: Floats) -> Floats:
+        """(B, q): the common slopes, in the covariates' own units."""
+        weights = shares(weights)
+        sums = (weights * (values - values[:, :1])) @ self._design
+        coefficients = np.linalg.solve(self._information(weights), sums[..., None])[..., 0]
+        slopes: Floats = coefficients[:, self.width :] @ np.linalg.inv(self._units).T
+        return slopes
 
-        Common slopes give the usual σ² C (X'X)⁻¹ C'. Otherwise each arm has its own σ², and the
-        sampling error of the covariates' mean adds b_j'b_k/(n − 1): unequal slopes do not cancel.
+    def covariances(self, values: Floats, estimates: Floats) -> Floats:
+        """Σ σ² LL' over the arms' loadings L, with one σ² or each arm's own.
+
+        With each arm's own slopes b, the sampling error of the covariates' mean adds
+        b_j'b_k/(n − 1): unequal slopes do not cancel.
         """
-        subjects, arms = self._in_arm.shape
-        inverse = np.linalg.inv(self.design.T @ self.design)
-        centred = values - values[:, :1]
-        coefficients = centred @ self.design @ inverse
-        squares = (centred - coefficients @ self.design.T) ** 2
-        unit = inverse[:arms, :arms]
-        if not self.interacted:
-            pooled: Floats = squares.sum(axis=1)[:, None, None] / self.df * unit
-            return pooled
-        slopes = coefficients[:, arms:].reshape(len(values), arms, self._covariates.shape[1])
-        variances = squares @ self._in_arm / self._arm_df
-        own: Floats = variances[..., None] * unit + slopes @ slopes.mT / (subjects - 1)
-        return own
+        coefficients, residuals = self._solved(values)
+        squares = residuals**2 @ self.in_arm
+        if self.own == "nothing":
+            variances = squares.sum(axis=1, keepdims=True) / self.df * np.ones(self.width)
+        else:
+            variances = squares / self._arm_df
+        covariances: Floats = np.tensordot(variances, self._parts, axes=1)
+        if self.own == "slopes":
+            slopes = coefficients[:, self.width :].reshape(
+                len(values), self.width, len(self._units)
+            )
+            covariances += slopes @ slopes.mT / (len(self.arm) - 1)
+        return covariances
+
+    def influence(self, values: Floats) -> Floats:
+        """(n, A): the derivative of each mean in each subject's weight, for one (n,) data set."""
+        coefficients, residuals = self._solved(values[None])
+        moved = self._prediction_rows(self._covariates)[..., self.width :]
+        through_centre = moved @ coefficients[0, self.width :] / len(self.arm)
+        influence: Floats = residuals.T * self._solver[:, : self.width] + through_centre
+        return influence
 
     @cached_property
     def df(self) -> float:
-        """The residual df; with a variance per arm, Welch's for the worst pair at equal σ²."""
-        if not self.interacted:
-            return float(self.design.shape[0] - self.design.shape[1])
-        sizes = self._in_arm.sum(axis=0)
-        return min(
-            float((1 / sizes[pair]).sum() ** 2 / (sizes[pair] ** -2 / self._arm_df[pair]).sum())
-            for pair in map(list, combinations(range(len(sizes)), 2))
-        )
+        if self.own == "nothing":
+            return float(self._design.shape[0] - self._design.shape[1])
+        return welch_df(self.sizes, self._arm_df)
 
-    @property
+    def _solved(self, values: Floats) -> tuple[Floats, Floats]:
+        centred = values - values[:, :1]
+        coefficients = centred @ self._solver
+        return coefficients, centred - coefficients @ self._design.T
+
+    @cached_property
+    def _solver(self) -> Floats:
+        """X(X'X)⁻¹. The covariates are centred, so its first A columns give the means."""
+        return self._design @ np.linalg.inv(self._design.T @ self._design)
+
+    @cached_property
+    def _parts(self) -> Floats:
+        """(A, A, A): the means' covariance, per unit of each arm's residual variance."""
+        loadings = self._solver[:, : self.width]
+        return np.stack([(loadings.T * members) @ loadings for members in self.in_arm.T])
+
+    @cached_property
     def _arm_df(self) -> Floats:
-        df: Floats = self._in_arm.sum(axis=0) - self._covariates.shape[1] - 1
+        df: Floats = (1 - (self._solver * self._design).sum(axis=1)) @ self.in_arm
         return df
+
+    def _information(self, weights: Floats) -> Floats:
+        return self._products.cross_products(weights) + _RIDGE * np.eye(self._products.width)
 
     def _slope_columns(self, arm: Ints, covariates: Floats) -> Floats:
         """(..., rows, slopes) for rows in the given arms, from (..., rows, q) covariates."""
@@ -82,18 +115,6 @@ class Adjustment:
 
     def _prediction_rows(self, centres: Floats) -> Floats:
         """(B, A, p): the design of each arm at (B, q) values of the covariates."""
-        arms = self._in_arm.shape[1]
-        intercepts = np.broadcast_to(np.eye(arms), (len(centres), arms, arms))
-        slopes = self._slope_columns(np.arange(arms), centres[:, None])
+        intercepts = np.broadcast_to(np.eye(self.width), (len(centres), self.width, self.width))
+        slopes = self._slope_columns(np.arange(self.width), centres[:, None])
         return np.concatenate([intercepts, slopes], axis=2)
-
-    def _cross_products(self, weights: Floats) -> Floats:
-        subjects, width = self.design.shape
-        if subjects * width**2 > _MOST_PRODUCTS:
-            return np.array([(self.design.T * row) @ self.design for row in weights])
-        sums: Floats = weights @ self._products
-        return sums.reshape(-1, width, width)
-
-    @cached_property
-    def _products(self) -> Floats:
-        return (self.design[:, :, None] * self.design[:, None, :]).reshape(len(self.design), -1)

@@ -21,10 +21,10 @@ class NormalSample(Sample):
     def expected(self) -> Floats:
         return self.roster.filled(self._means)
 
-    def shares(self, scale: Scale, limits: Floats) -> Floats:
+    def missing_below(self, scale: Scale, limit: float) -> Floats:
         means, sds = self._scaled(scale)
-        found = [self._shares_from(scale, limit, ndtr((limit - means) / sds)) for limit in limits]
-        return np.stack(found, axis=2)
+        chances: Floats = ndtr((limit - means) / sds)
+        return chances
 
     def quantiles(self, scale: Scale, levels: Floats) -> Floats:
         roster, (means, sds) = self.roster, self._scaled(scale)

@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from trialgap.core.arrays import Floats, Ints
+from trialgap.estimation.arm_means import ArmMeans
 
 EXACT_HIT = 1e-11
 """A cumulative share this close to a quantile's level equals it."""
@@ -41,8 +42,7 @@ class Roster:
         ends = np.cumsum([0, *map(len, self.unknown)]).tolist()
         self.parts = [slice(*pair) for pair in pairwise(ends)]
         """Each arm's run within `missing`."""
-        self.in_arm: Floats = np.eye(len(self.members))[arm]
-        """(n, A)"""
+        self.rates = ArmMeans(arm, rates=True)
 
     def filled(self, imputed: Floats, known: Floats | None = None) -> Floats:
         """(B, n): the outcomes, or other `known` values, with (B, m) values in the gaps."""
@@ -63,39 +63,38 @@ class Sample(ABC):
     def expected(self) -> Floats:
         """(B, n): each outcome, or its mean."""
 
-    @abstractmethod
     def shares(self, scale: Scale, limits: Floats) -> Floats:
         """(B, A, K): the share of each arm at or below each limit."""
+        rates = self.roster.rates
+        return np.stack([rates.estimates(self.below(scale, x), self.weights) for x in limits], 2)
 
     @abstractmethod
     def quantiles(self, scale: Scale, levels: Floats) -> Floats:
         """(B, A, K): each arm's quantiles."""
 
-    def _shares_from(self, scale: Scale, limit: float, chances: Floats) -> Floats:
-        """(B, A): the share at or below `limit`, given the (B, m) chances of the missing."""
+    @abstractmethod
+    def missing_below(self, scale: Scale, limit: float) -> Floats:
+        """(B, m): the chance that each missing outcome is at or below `limit`."""
+
+    def below(self, scale: Scale, limit: float) -> Floats:
+        """(B, n): that chance, or 1 or 0 for a known outcome."""
         known = (scale.of(self.roster.outcome) <= limit).astype(float)
-        below = self.roster.filled(chances, known)
-        in_arm = self.roster.in_arm
-        shares: Floats = (self.weights * below) @ in_arm / (self.weights @ in_arm)
-        return shares
+        return self.roster.filled(self.missing_below(scale, limit), known)
 
 
 class CompletedSample(Sample):
     """B completed data sets: each missing outcome has one value in each."""
 
     def __init__(self, roster: Roster, imputed: Floats) -> None:
-        self.roster = roster
+        self.roster, self._imputed = roster, imputed
         self.values = roster.filled(imputed)
         self.weights = np.ones((1, len(roster.outcome)))
 
     def expected(self) -> Floats:
         return self.values
 
-    def shares(self, scale: Scale, limits: Floats) -> Floats:
-        scaled, in_arm = scale.of(self.values), self.roster.in_arm
-        counts = np.stack([(scaled <= limit) @ in_arm for limit in limits], axis=2)
-        shares: Floats = counts / in_arm.sum(axis=0)[:, None]
-        return shares
+    def missing_below(self, scale: Scale, limit: float) -> Floats:
+        return (scale.of(self._imputed, self.roster.missing) <= limit).astype(float)
 
     def quantiles(self, scale: Scale, levels: Floats) -> Floats:
         found = []

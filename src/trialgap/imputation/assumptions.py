@@ -31,8 +31,8 @@ class Anchors:
     """The same subjects, had they been in the reference arm."""
     unchanged: Floats | None = None
     """(m,): the outcome of a subject who stays at their own baseline."""
-    baseline: Normal | None = None
-    """The arm's baseline distribution, as a law at one visit."""
+    fresh: Normal | None = None
+    """For an assumption that ignores the subject's own outcomes: the law at one visit."""
 
 
 Assumption = Callable[[Anchors, int], Normal]
@@ -69,32 +69,31 @@ def last_mean_carried_forward(anchors: Anchors, first: int) -> Normal:
     return Normal(_joined(anchors.own.mean, last, first), anchors.own.covariance)
 
 
-def return_to_baseline(anchors: Anchors, first: int) -> Normal:
-    """Each affected outcome is a fresh draw from the baseline distribution (Liu et al.)."""
-    assert anchors.baseline is not None
-    covariance = anchors.baseline.covariance * np.eye(anchors.own.mean.shape[-1])
+def drawn_afresh(anchors: Anchors, first: int) -> Normal:
+    """Each affected outcome is independent of the subject's others."""
+    assert anchors.fresh is not None
+    covariance = anchors.fresh.covariance * np.eye(anchors.own.mean.shape[-1])
     covariance[:, :first, :first] = anchors.own.covariance[:, :first, :first]
-    return Normal(_joined(anchors.own.mean, anchors.baseline.mean, first), covariance)
+    return Normal(_joined(anchors.own.mean, anchors.fresh.mean, first), covariance)
 
 
 ASSUMPTIONS: dict[str, Assumption] = {
-    assumption.__name__: assumption
-    for assumption in (
-        mar,
-        jump_to_reference,
-        copy_reference,
-        copy_increments,
-        last_mean_carried_forward,
-        return_to_baseline,
-    )
+    "mar": mar,
+    "jump_to_reference": jump_to_reference,
+    "copy_reference": copy_reference,
+    "copy_increments": copy_increments,
+    "last_mean_carried_forward": last_mean_carried_forward,
+    "return_to_baseline": drawn_afresh,
+    "placebo_washout": drawn_afresh,
+    "retrieved_dropout": drawn_afresh,
 }
 
 
 def assumption_in_arm(name: str, is_reference: bool) -> str:
     """The key of `ASSUMPTIONS` that a named assumption comes to in one arm."""
-    if name == "washout":
-        return "mar" if is_reference else "return_to_baseline"
-    return name
+    if is_reference and name in ("washout", "placebo_washout"):
+        return "mar"
+    return "return_to_baseline" if name == "washout" else name
 
 
 def _joined(before: Floats, after: Floats, first: int) -> Floats:

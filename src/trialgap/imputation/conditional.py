@@ -1,4 +1,4 @@
-"""The law of each missing outcome at one visit, given the subject's observed outcomes."""
+"""The law of a missing outcome, or of a sum of them, given the subject's observed outcomes."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -24,9 +24,10 @@ class Parameters:
 
 @dataclass(frozen=True)
 class Incomplete:
-    """The m subjects who lack an outcome at one visit, and what is assumed about each."""
+    """The m subjects who lack an outcome that is analysed, and what is assumed about each."""
 
-    visit: int
+    wanted: Floats
+    """(m, T): the weight of each missing outcome in the sum whose law is wanted."""
     outcome: Floats
     """(m, T), NaN where missing."""
     assumption: Ints
@@ -36,84 +37,70 @@ class Incomplete:
     design: Floats
     """(m, T, p)"""
     reference_design: Floats
-    """(m, T, p): as if in the reference arm."""
-    group: Ints
-    """(m,): each subject's covariance group."""
-    reference_group: int
+    """(m, T, p): as if in the subject's reference arm."""
+    groups: Ints
+    """(m, 2): the covariance groups of each subject's own arm and of their reference arm."""
     unchanged: Floats | None = None
     """(m,): the outcome of a subject who stays at baseline."""
-    baseline_design: Floats | None = None
-    """(m, q): for the model of the baseline."""
-    baseline_offset: Floats | None = None
-    """(m,): what puts a baseline value on the outcome's scale."""
 
 
 class ConditionalLaws:
     """Subjects who share an assumption and a pattern of outcomes share one regression."""
 
-    def __init__(self, subjects: Incomplete) -> None:
+    def __init__(self, subjects: Incomplete, fresh_kind: Floats) -> None:
+        """Subjects with one `fresh_kind` (m,) have one variance when they are drawn afresh."""
         self.subjects = subjects
-        keys = np.column_stack(
-            [
-                subjects.assumption,
-                subjects.first_affected,
-                subjects.group,
-                np.isnan(subjects.outcome),
-            ]
-        )
+        parts = [subjects.assumption, subjects.first_affected, subjects.groups, fresh_kind]
+        keys = np.column_stack([*parts, np.isnan(subjects.outcome), subjects.wanted])
         cells: dict[bytes, list[int]] = defaultdict(list)
         for subject, key in enumerate(keys):
             cells[key.tobytes()].append(subject)
         self._cells = [np.array(members) for members in cells.values()]
 
-    def __call__(self, model: Parameters, baseline: Parameters | None) -> tuple[Floats, Floats]:
-        """The (B, m) means and standard deviations."""
+    def __call__(self, model: Parameters, fresh: Floats | None) -> tuple[Floats, Floats]:
+        """The (B, m) means and standard deviations.
+
+        `fresh` is (2, B, m): the means and variances of those who are drawn afresh.
+        """
         subjects = self.subjects
         means, sds = np.empty((2, len(model.coefficients), len(subjects.outcome)))
         assumptions = list(ASSUMPTIONS.values())
         for members in self._cells:
-            assume = assumptions[subjects.assumption[members[0]]]
-            first = int(subjects.first_affected[members[0]])
-            law = assume(self._anchors(members, model, baseline), first)
+            one = members[0]
+            assume = assumptions[subjects.assumption[one]]
+            law = assume(self._anchors(members, model, fresh), int(subjects.first_affected[one]))
             means[:, members], sds[:, members] = condition(
-                law, subjects.outcome[members], subjects.visit
+                law, subjects.outcome[members], subjects.wanted[one]
             )
         return means, sds
 
-    def _anchors(self, members: Ints, model: Parameters, baseline: Parameters | None) -> Anchors:
-        subjects = self.subjects
-        group = subjects.group[members[0]]
-        covariance = model.covariance[:, group]
-        reference_covariance = (
-            covariance
-            if group == subjects.reference_group
-            else model.covariance[:, subjects.reference_group]
-        )
-        baseline_law = None
-        if baseline is not None:
-            assert subjects.baseline_design is not None
-            assert subjects.baseline_offset is not None
-            level = baseline.coefficients @ subjects.baseline_design[members].T
-            level += subjects.baseline_offset[members]
-            baseline_law = Normal(level[..., None], baseline.covariance[:, group])
+    def _anchors(self, members: Ints, model: Parameters, fresh: Floats | None) -> Anchors:
+        subjects, one = self.subjects, members[0]
+        covariances = {group: model.covariance[:, group] for group in subjects.groups[one]}
+        own, reference = (covariances[group] for group in subjects.groups[one])
         return Anchors(
-            Normal(_means(model, subjects.design[members]), covariance),
-            Normal(_means(model, subjects.reference_design[members]), reference_covariance),
+            Normal(_means(model, subjects.design[members]), own),
+            Normal(_means(model, subjects.reference_design[members]), reference),
             None if subjects.unchanged is None else subjects.unchanged[members],
-            baseline_law,
+            None
+            if fresh is None
+            else Normal(fresh[0][:, members, None], fresh[1][:, one, None, None]),
         )
 
 
-def condition(law: Normal, outcome: Floats, visit: int) -> tuple[Floats, Floats]:
-    """μ_v + Σ_vo Σ_oo⁻¹ (y_o − μ_o) as (B, m), and the root of Σ_vv − Σ_vo Σ_oo⁻¹ Σ_ov as (B, 1).
+def condition(law: Normal, outcome: Floats, wanted: Floats) -> tuple[Floats, Floats]:
+    """The mean (B, m) and standard deviation (B, 1) of w'y, for (T,) weights on missing outcomes.
 
-    All rows of the (m, T) `outcome` must be observed at the same visits o.
+    They are w'μ + w'Σ_o Σ_oo⁻¹ (y_o − μ_o) and the root of w'Σw − w'Σ_o Σ_oo⁻¹ Σ_o'w. All rows of
+    the (m, T) `outcome` must be observed at the same visits o.
     """
-    seen = np.flatnonzero(~np.isnan(outcome[0]))
-    shared = law.covariance[:, seen, visit, None]
+    seen, used = np.flatnonzero(~np.isnan(outcome[0])), np.flatnonzero(wanted)
+    with_sum = law.covariance[:, :, used] @ wanted[used]
+    shared = with_sum[:, seen, None]
     slopes = np.linalg.solve(law.covariance[:, seen[:, None], seen], shared)
-    mean = law.mean[..., visit] + ((outcome[:, seen] - law.mean[..., seen]) @ slopes)[..., 0]
-    variance = law.covariance[:, visit, visit, None] - (slopes * shared).sum(axis=1)
+    mean = law.mean[..., used] @ wanted[used]
+    mean += ((outcome[:, seen] - law.mean[..., seen]) @ slopes)[..., 0]
+    variance = with_sum[:, used] @ wanted[used, None] - (slopes * shared).sum(axis=1)
     return mean, np.sqrt(variance)
 
 

@@ -101,7 +101,8 @@ class Stress:
     parameter: str
     """Its name in a sentence, such as "delta"."""
     planned: Floats
-    """(arms,): the values at which `estimates` gives the analysis's own result."""
+    """(arms,): the values at which `estimates` gives the analysis's own result. NaN where the
+    analysis estimates the parameter."""
     default_range: tuple[float, float]
     estimates: Callable[[Floats], ArmEstimates]
     limits: tuple[float, float] = (-np.inf, np.inf)

@@ -10,6 +10,7 @@ from trialgap.core.errors import ConfigError, FitError
 from trialgap.core.outputs import Note
 from trialgap.core.trial import Trial
 from trialgap.estimation.resampling import Resampling, Scheme
+from trialgap.methods.baseline_design import stratum_of
 from trialgap.methods.context import Context
 
 MAX_FAILED_SHARE = 0.05
@@ -22,7 +23,8 @@ def resampling(
     """Weights stratified by arm and `strata`; the same in every stage of the analysis."""
     trial, settings = context.trial, context.settings
     count = len(trial.subjects) if scheme == "jackknife" else replicates or settings.bootstrap
-    strata, new_rng = _strata(trial, settings.strata), partial(context.rng, "resampling")
+    strata = trial.arm if scheme == "jackknife" else _strata(trial, settings.strata)
+    new_rng = partial(context.rng, "resampling")
     return Resampling(scheme, count, strata, new_rng, small_strata=bool(settings.strata))
 
 
@@ -48,11 +50,7 @@ def describe_strata(settings: ResamplingSettings) -> str:
 def _strata(trial: Trial, names: list[str]) -> Ints:
     if not names:
         return trial.arm
-    columns = [trial.column(name).values for name in names]
-    for name, values in zip(names, columns, strict=True):
-        if values.ndim > 1:
-            raise ConfigError(f"strata: column {name!r} changes over time. Use a baseline column.")
-    keys = np.column_stack([trial.arm, *columns])
+    keys = np.column_stack([trial.arm, stratum_of(trial, names)])
     _, strata, sizes = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
     alone = int((sizes == 1).sum())
     if alone > _MAX_SINGLETON_SHARE * len(strata):

@@ -8,13 +8,12 @@ import numpy as np
 
 from trialgap.config.analyses.adjustment_settings import AdjustmentSettings
 from trialgap.core.arrays import Bools, Floats, Ints
-from trialgap.core.errors import ConfigError
-from trialgap.core.limits import MAX_STORED_VALUES
+from trialgap.core.limits import require_room
 from trialgap.core.outputs import Cube, Note, Output, Table, rows_of
 from trialgap.core.record import ArmEstimates
-from trialgap.core.wording import arm_name, number, visit_name
+from trialgap.core.wording import visit_name
 from trialgap.estimation.resampling import Resampling, from_replicates
-from trialgap.methods.arm_means import require_outcomes
+from trialgap.methods.baseline_design import require_outcomes
 from trialgap.methods.context import Context
 from trialgap.methods.subject_weights import account_for_failures, describe_strata, resampling
 
@@ -23,7 +22,6 @@ Step = Context[AdjustmentSettings]
 _ADVICE = "Use fewer covariates, or analyse a visit with more outcomes."
 _OUTCOMES_PER_COEFFICIENT = 10
 _DISAGREEMENT = 2.0
-_LEAST_MODEL_SHARE = 0.85
 # Enough replicates to share each pass over the design, and few enough to stay in cache.
 _BATCH = 250
 
@@ -91,13 +89,12 @@ def fit_visits(context: Step, adjust: Callable[[int], Adjustment]) -> Output:
     )
 
 
-def estimate_visits(context: Step, assumption: str, *, uses_everyone: bool = False) -> Output:
+def estimate_visits(context: Step, assumption: str) -> Output:
     """The record under the chosen variance, and a table of every variance that was computed."""
     trial, cubes = context.trial, context.earlier.cubes
     estimates, checks = {}, []
     for position, visit in enumerate(context.visits()):
-        used = trial.arm if uses_everyone else trial.arm[trial.observed[:, visit]]
-        subjects = np.bincount(used).astype(float)
+        subjects = np.bincount(trial.arm[trial.observed[:, visit]]).astype(float)
         records = _records(cubes, position, subjects)
         estimates[context.mean_target(assumption, visit)] = records[context.settings.variance]
         checks.append(_variance_check(trial.visits[visit], trial.arms, records))
@@ -155,11 +152,7 @@ def _plain_notes(context: Step, visit: str, fit: Adjustment) -> list[Note]:
 def _bootstrap(context: Step, scheme: Resampling, fits: Mapping[str, Adjustment]) -> Output:
     trial = context.trial
     stored = scheme.replicates * sum(len(fit.parameters) for fit in fits.values())
-    if stored > MAX_STORED_VALUES:
-        raise ConfigError(
-            f"the replicates' coefficients would be {stored:,} numbers; the limit is "
-            f"{MAX_STORED_VALUES:,}. Lower `bootstrap`, or use fewer covariates or visits."
-        )
+    require_room(stored, "`bootstrap` replicates, covariates or visits")
     means, coefficients, notes = [], [], []
     for visit, fit in fits.items():
         batches = [
@@ -250,11 +243,5 @@ def _disagreement_notes(check: Table, variance: str) -> list[Note]:
                 f"{at} the bootstrap and the influence function disagree about a standard error "
                 f"by more than a factor of {_DISAGREEMENT:g}. The fit is unstable, or the "
                 "replicates are too few. Try fewer covariates or models."
-            )
-        if variance == "model" and row["model_se"] < _LEAST_MODEL_SHARE * robust:
-            texts.append(
-                f"{at} the model's standard error for {arm_name(row['arm'])} against the control "
-                f"is {number(row['model_se'])}, but the influence function gives {number(robust)}. "
-                "The arms may not share one variance. Prefer `variance: bootstrap`."
             )
     return [Note(text, warning=True) for text in dict.fromkeys(texts)]

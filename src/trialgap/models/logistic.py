@@ -12,6 +12,7 @@ from trialgap.core.arrays import Bools, Floats
 from trialgap.models.least_squares import ScaledDesign
 
 _MAX_ITERATIONS = 100
+_MAX_FIRTH_ITERATIONS, _FIRTH_TOLERANCE, _LONGEST_STEP = 1000, 1e-9, 2.0
 _MAX_HALVINGS = 100
 _DECREMENT_TOLERANCE = 1e-10
 _RANK_TOLERANCE = 1e-9
@@ -61,8 +62,8 @@ def fit_logistic(
 ) -> LogisticFit:
     """Maximum likelihood for a (rows, columns) design and each row of (replicates, rows) weights.
 
-    `outcome` lies in [0, 1]. `start` is (columns,) or (replicates, columns), usually the plain
-    fit. Coefficients that a replicate's weights leave undetermined stay near their start.
+    `outcome` lies in [0, 1], and may have a row for each replicate. So may `start`, which is
+    usually the plain fit. Coefficients that a replicate leaves undetermined stay near their start.
     """
     weights = np.ones((1, len(design))) if weights is None else weights
     to_design = orthonormalising_map(design)
@@ -72,6 +73,31 @@ def fit_logistic(
         position += start @ (design.T @ basis)
     converged, separated = _maximise(basis, np.asarray(outcome, dtype=float), weights, position)
     return LogisticFit(position @ to_design.T, converged, separated)
+
+
+def fit_firth(design: Floats, outcome: Floats, weights: Floats) -> Floats:
+    """(replicates, columns) under the penalty of Firth (1993); NaN where it does not converge.
+
+    Each step is Newton's for the data plus pseudo-observations at the current leverages.
+    """
+    width = design.shape[1]
+    squares = ScaledDesign(design, np.zeros(width), np.ones(width))
+    coefficients, active = np.zeros((len(weights), width)), np.arange(len(weights))
+    ridge = _LEAST_INFORMATION * np.eye(width)
+    for _ in range(_MAX_FIRTH_ITERATIONS):
+        fitted, own = expit(coefficients[active] @ design.T), weights[active]
+        spread = fitted * (1.0 - fitted)
+        inverse = np.linalg.inv(squares.cross_products(own * spread) + ridge)
+        leverages = own * spread * np.vecdot(design @ inverse, design)
+        score = (own * (outcome[active] - fitted) + leverages * (0.5 - fitted)) @ design
+        information = squares.cross_products((own + leverages) * spread) + ridge
+        step = np.linalg.solve(information, score[..., None])[..., 0]
+        reach = np.abs(step @ design.T * (own > 0)).max(axis=1)
+        coefficients[active] += step / np.maximum(reach / _LONGEST_STEP, 1.0)[:, None]
+        if not (active := active[reach > _FIRTH_TOLERANCE]).size:
+            break
+    coefficients[active] = np.nan
+    return coefficients
 
 
 def prior_weights(design: Floats, weights: Floats) -> Floats:
@@ -116,6 +142,7 @@ def _maximise(
     converged, separated = np.zeros((2, len(weights)), dtype=bool)
     active = np.flatnonzero(weights.any(axis=1))
     weights = weights[active] / weights[active].mean(axis=1, keepdims=True)
+    outcome = np.broadcast_to(outcome, (len(position), len(basis)))[active]
     width = basis.shape[1]
     squares = ScaledDesign(basis, np.zeros(width), np.ones(width))
     for _ in range(_MAX_ITERATIONS):
@@ -134,13 +161,15 @@ def _maximise(
         # A step that moves no logit by more than 1 always raises the likelihood.
         risky = np.flatnonzero((reach > 1.0) & ~done)
         if risky.size:
-            step[risky] *= _safe_shares(logits[risky], change[risky], outcome, weights[risky])
+            step[risky] *= _safe_shares(
+                logits[risky], change[risky], outcome[risky], weights[risky]
+            )
         position[active] += step
         if done.any():
             converged[active[done]] = True
             extreme = (np.abs(logits[done]) * (weights[done] > 0)).max(axis=1) > _EXTREME_LOGIT
             separated[active[done]] = (reach[done] > _RUNAWAY_STEP) | extreme
-            active, weights = active[~done], weights[~done]
+            active, weights, outcome = active[~done], weights[~done], outcome[~done]
     return converged, separated
 
 
@@ -151,7 +180,7 @@ def _safe_shares(logits: Floats, change: Floats, outcome: Floats, weights: Float
     pending = np.arange(len(logits))
     for _ in range(_MAX_HALVINGS):
         moved = logits[pending] + shares[pending] * change[pending]
-        after = (weights[pending] * log_likelihoods(moved, outcome)).sum(axis=1)
+        after = (weights[pending] * log_likelihoods(moved, outcome[pending])).sum(axis=1)
         pending = pending[after < before[pending]]
         if not pending.size:
             break

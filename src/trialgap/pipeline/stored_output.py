@@ -11,6 +11,7 @@ import numpy as np
 from trialgap.core.outputs import Note, Output, Target, rows_of, table_from_rows
 from trialgap.core.record import ArmEstimates
 from trialgap.core.tidy_parquet import is_cube, read_cube, read_table, write_cube, write_table
+from trialgap.pipeline.job import files_in
 
 T = TypeVar("T")
 
@@ -34,7 +35,7 @@ def write_output(output: Output, folder: Path) -> None:
 
 def read_output(folder: Path) -> Output:
     """Cubes and tables are read when first used."""
-    paths = {path.stem: path for path in sorted(folder.glob("*.parquet"))}
+    paths = {path.stem: path for path in files_in(folder) if path.suffix == ".parquet"}
     notes, records = paths.pop(_NOTES, None), paths.pop(_RECORDS, None)
     cubes = {name: path for name, path in paths.items() if is_cube(path)}
     tables = {name: path for name, path in paths.items() if name not in cubes}

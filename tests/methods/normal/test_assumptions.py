@@ -25,8 +25,9 @@ def analyse(trial, **settings):
 
 def laws(view, visit, assumption=0):
     """The imputed means and standard deviations, and the subjects' indices."""
-    cube = view.earlier.cubes[f"laws_at_visit_{visit}"]
-    return *cube.values[assumption], np.array([int(name[1:]) for name in cube.axes["subject"]])
+    cells = table(view, "missing_outcomes").query(f"visit == '{visit}'")
+    subjects = np.array([int(name[1:]) for name in cells.subject])
+    return *view.earlier.cubes["laws"].values[assumption][:, cells.index], subjects
 
 
 def test_with_nothing_missing_every_assumption_gives_the_same():

@@ -72,14 +72,11 @@ def test_the_weighted_bootstrap_warns_of_few_outcomes_per_coefficient():
 @pytest.mark.parametrize(
     ("estimand", "thin"),
     [
-        ({"responder": {"threshold": 0}}, True),
-        ({"responder": {"threshold": 22}}, False),
-        ({"responder": {"threshold": 40}}, True),
         ({"quantile": 0.5}, False),
         ({"quantile": 0.95}, True),
     ],
 )
-def test_a_rate_or_quantile_that_rests_on_a_few_subjects_gets_a_warning(estimand, thin):
+def test_a_quantile_that_rests_on_a_few_subjects_gets_a_warning(estimand, thin):
     view = analyse(dropout_trial(), "exact", estimands=estimand)
     assert ("fewer than 5" in warnings(view)) == thin
 

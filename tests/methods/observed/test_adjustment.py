@@ -208,9 +208,16 @@ def test_a_standard_error_that_is_only_rounding_error_supports_no_test(frame, me
     assert "has no variance" in notes(view)
 
 
-def test_ancova_refuses_collinear_covariates(frame):
-    with pytest.raises(DataError, match="'months' is collinear with 'age'"):
-        analyse(frame.assign(months=12 * frame.age), method="ancova", covariates=["age", "months"])
+def test_ancova_drops_a_collinear_covariate_but_not_one_that_repeats_the_arm(frame):
+    frame = frame.assign(months=12 * frame.age, dose=10.0 * frame.arm)
+    plain, twice = (
+        finished(as_trial(frame), method="ancova", covariates=names, bootstrap=2)
+        for names in (["age"], ["age", "months"])
+    )
+    assert contrasts(twice).estimate.tolist() == pytest.approx(contrasts(plain).estimate.tolist())
+    assert any("leaves out 'months'" in note.text for note in twice.earlier.notes)
+    with pytest.raises(DataError, match=r"not estimable.*'dose'"):
+        analyse(frame, method="ancova", covariates=["age", "dose"])
 
 
 def test_change_score_is_welchs_test_on_the_changes(frame):

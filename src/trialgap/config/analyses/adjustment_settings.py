@@ -49,6 +49,9 @@ class AncovaSettings(ClassicalSettings):
 
     method: Literal["ancova"]
 
+    def unpooling(self) -> str | None:
+        return "variance: bootstrap" if self.variance == "model" else None
+
 
 class ChangeScoreSettings(ClassicalSettings):
     """The mean change from baseline of the subjects with an outcome."""

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from trialgap.config.analyses.common_settings import (
     AnalysisSettings,
+    CompletedDataSettings,
     MeanOnlySettings,
     TippingSettings,
 )
@@ -28,9 +29,10 @@ class EarlierVisitsSettings(AnalysisSettings):
     """Visits whose binary outcomes inform the imputation, or `false`. By default, the latest 8."""
 
 
-class ExtremeCaseSettings(MeanOnlySettings):
+class ExtremeCaseSettings(MeanOnlySettings, CompletedDataSettings):
     """Every missing binary outcome is a success (`best_case`) or a failure (`worst_case`)."""
 
+    fills_once = True
     modules = {"binary": "binary.extreme_case"}
 
     method: Literal["best_case", "worst_case"]
@@ -99,7 +101,9 @@ ArmMultiplier = Annotated[
 ]
 
 
-class TwoStageSettings(MeanOnlySettings, EarlierVisitsSettings, TippingSettings):
+class TwoStageSettings(
+    MeanOnlySettings, EarlierVisitsSettings, CompletedDataSettings, TippingSettings
+):
     """Two-stage multiple imputation of a binary outcome that may be missing not at random."""
 
     imputes: ClassVar[bool] = True

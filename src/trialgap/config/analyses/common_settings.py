@@ -12,6 +12,8 @@ from trialgap.config.hypothesis_settings import Test, TippingPoint, TwoArmTest
 Interval = Literal[
     "wald", "farrington_manning", "newcombe", "newcombe_plug_in", "miettinen_nurminen"
 ]
+Measure = Literal["difference", "ratio", "odds_ratio", "conditional_odds_ratio", "hazard_ratio"]
+Adjust = Literal["none", "ancova", "interacted", "logistic", "mantel_haenszel"]
 Strategy = Literal["keep", "discard", "failure", "baseline"]
 
 
@@ -42,6 +44,8 @@ class AnalysisSettings(Settings):
     """Whether the method has an impute stage."""
     averages: ClassVar[bool] = False
     """Whether it can analyse the average over visits."""
+    fills_once: ClassVar[bool] = False
+    """Whether it fills each gap by a rule, and then treats the value as known."""
     has_responders: ClassVar[bool] = False
     """Whether it offers the `responder` estimand."""
     modules: ClassVar[Mapping[str, str]]
@@ -63,8 +67,10 @@ class AnalysisSettings(Settings):
     """Visits, `all`, their `average`, or `{average: [VISITS]}`. By default, the last visit."""
     after_event: Strategy | dict[Label, Strategy] = "keep"
     """What becomes of outcomes after an intercurrent event; by reason, if pairs."""
+    measures: Annotated[OneOrMore[Measure], Stage.ESTIMATE] = Field(default_factory=list)
+    """How arms are compared. By default by their difference, or under `log` by their ratio."""
     interval: Annotated[Interval | None, Stage.TEST] = None
-    """For a binary outcome: how to form intervals and tests. By default, `newcombe`."""
+    """For rates: how to form intervals and tests. By default `newcombe`, or `wald` if adjusted."""
     tests: Annotated[list[Test], Field(min_length=1), Stage.TEST] = Field(
         default_factory=lambda: list[Test]([TwoArmTest(type="superiority")])
     )
@@ -103,6 +109,10 @@ class AnalysisSettings(Settings):
         """Whether this assumption gives every arm's missing outcomes the same values."""
         return False
 
+    def unpooling(self) -> str | None:
+        """If it takes all arms to have one variance, the setting that would not."""
+        return None
+
     def stages(self) -> list[Stage]:
         imputation = [Stage.IMPUTE] if self.imputes else []
         return [Stage.FIT, *imputation, Stage.ESTIMATE, Stage.TEST]
@@ -119,7 +129,19 @@ class ResamplingSettings(AnalysisSettings):
     bootstrap: Replicates = 1000
     """The number of bootstrap replicates."""
     strata: OneOrMore[Label] = Field(default_factory=list)
-    """Columns within whose levels subjects are resampled, besides the arm."""
+    """Columns whose levels are the strata of any resampling, and of `adjust: mantel_haenszel`."""
+
+
+class CompletedDataSettings(AnalysisSettings):
+    """For methods that hand their data to an analysis model."""
+
+    adjust: Annotated[Adjust, Stage.ESTIMATE] = "none"
+    """The analysis model: for means `ancova` or `interacted`, and for rates the last two."""
+    strata: Annotated[OneOrMore[Label], Stage.ESTIMATE] = Field(default_factory=list)
+    """The columns whose levels are the strata of `adjust: mantel_haenszel`."""
+
+    def unpooling(self) -> str | None:
+        return "adjust: interacted" if self.adjust == "ancova" else None
 
 
 def _switch(value: object) -> object:

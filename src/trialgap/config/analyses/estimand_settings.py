@@ -21,6 +21,8 @@ class OnScale(Settings):
 class Responder(OnScale):
     threshold: float
     """A responder's outcome is at least this good. A halving is a relative change of -0.5."""
+    cut: Literal["midway", "threshold"] = "midway"
+    """Where imputed values are cut if scores come in steps: between two, or at the threshold."""
     name: Label | None = None
     """Tells several responder rates apart: the results call this one `responder_NAME`."""
 

@@ -5,7 +5,13 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
 
 from trialgap.config.analyses.binary_settings import EarlierVisitsSettings
-from trialgap.config.analyses.common_settings import ResamplingSettings, TippingSettings, form_of
+from trialgap.config.analyses.common_settings import (
+    Adjust,
+    CompletedDataSettings,
+    ResamplingSettings,
+    TippingSettings,
+    form_of,
+)
 from trialgap.config.analyses.estimand_settings import EstimandSettings, check_estimands
 from trialgap.config.analyses.model_settings import ModelSettings
 from trialgap.config.base import Label, OneOrMore, Replicates, Settings, Stage
@@ -18,8 +24,16 @@ AssumptionName = Literal[
     "last_mean_carried_forward",
     "return_to_baseline",
     "washout",
+    "placebo_washout",
+    "retrieved_dropout",
 ]
-_CONVERGING = {"jump_to_reference", "copy_reference", "copy_increments", "return_to_baseline"}
+_CONVERGING = {
+    "jump_to_reference",
+    "copy_reference",
+    "copy_increments",
+    "return_to_baseline",
+    "placebo_washout",
+}
 
 
 class ByReason(Settings):
@@ -37,7 +51,9 @@ class Shift(Settings):
     """An amount added to some of the imputed values. Where shifts overlap they add up."""
 
     shift: float
-    """The amount, in the outcome's units."""
+    """The amount, on the scale analysed: under `log`, the log of a ratio."""
+    per_visit: bool = False
+    """The shift grows by that much with each visit from the event or dropout."""
     arm: OneOrMore[Label] = Field(default_factory=list)
     """The arms to shift. By default, all."""
     visit: OneOrMore[Label] = Field(default_factory=list)
@@ -61,22 +77,23 @@ def name_of(assumption: str | ByReason) -> str:
     return assumption if isinstance(assumption, str) else assumption.name
 
 
-class ImputationSettings(ResamplingSettings, TippingSettings):
+class ImputationSettings(ResamplingSettings, CompletedDataSettings, TippingSettings):
     """What the three methods share."""
 
     imputes = True
+    averages = True
     has_responders = True
 
     model: ModelSettings = Field(default_factory=ModelSettings)
     """The model from which outcomes are imputed."""
     assumptions: Annotated[OneOrMore[Assumption], Field(min_length=1), Stage.IMPUTE] = ["mar"]
     """What is assumed about missing outcomes. Each entry gives its own results."""
-    reference: Annotated[Label | None, Stage.IMPUTE] = None
-    """The arm that reference-based assumptions refer to. By default, the control."""
+    reference: Annotated[Label | dict[Label, Label] | None, Stage.IMPUTE] = None
+    """The arm that assumptions refer to, or `{ARM: its reference}`. By default, the control."""
     estimands: Annotated[OneOrMore[EstimandSettings], Stage.ESTIMATE] = ["mean"]
     """What to estimate: `mean`, `responder`, `quantile`, and `distribution` for the curves."""
-    adjust: Annotated[Literal["ancova", "interacted", "none"], Stage.ESTIMATE] = "ancova"
-    """How means are adjusted for `covariates`: with common slopes, each arm's own, or not."""
+    adjust: Annotated[Adjust, Stage.ESTIMATE] = "ancova"
+    """The analysis model: for means `ancova` or `interacted`, and for rates the last two."""
     delta: Annotated[
         dict[Label, float] | list[Shift], BeforeValidator(_long_form_as_list), Stage.ESTIMATE
     ] = Field(default_factory=dict)
@@ -88,6 +105,11 @@ class ImputationSettings(ResamplingSettings, TippingSettings):
         entry = next((one for one in self.assumptions if name_of(one) == assumption), assumption)
         used = [entry] if isinstance(entry, str) else [*entry.reasons.values(), entry.without_event]
         return not _CONVERGING.isdisjoint(used)
+
+    def unpooling(self) -> str | None:
+        """Resampling needs no equal variances, but a rate or a quantile is imputed from them."""
+        pooled = self.model.by_arm == "none" and self.estimands != ["mean"]
+        return "model.by_arm: covariance" if pooled else None
 
     @model_validator(mode="after")
     def _assumptions_have_own_names(self) -> Self:
@@ -120,6 +142,9 @@ class MultipleImputationSettings(ImputationSettings, EarlierVisitsSettings):
     """The number of completed data sets."""
     df: Annotated[Literal["barnard_rubin", "rubin"], Stage.ESTIMATE] = "barnard_rubin"
     """The degrees of freedom: Barnard and Rubin's (1999), or Rubin's (1987)."""
+
+    def unpooling(self) -> str | None:
+        return "model.by_arm: covariance" if self.model.by_arm == "none" else None
 
 
 class ConditionalMeanSettings(ImputationSettings):

@@ -10,10 +10,14 @@ from trialgap.core.errors import ConfigError
 from trialgap.core.outputs import Note, Output, Target
 from trialgap.core.record import ArmEstimates
 from trialgap.core.wording import joined
-from trialgap.estimation.rubin import pool_rubin
-from trialgap.methods.binary.completed_binary import impute_outcomes, stored_rates, stressed_rates
+from trialgap.methods.binary.completed_binary import impute_outcomes, stored_fits, stressed_fits
 from trialgap.methods.binary.logistic_models import describe_models, fit_models
 from trialgap.methods.context import Context, Stress
+from trialgap.methods.planned_model import (
+    describe_outcome_model,
+    model_of_outcome,
+    require_estimates,
+)
 
 Step = Context[MultipleImputationSettings]
 
@@ -23,8 +27,7 @@ _MAP_REACH = 4.0
 
 def fit(context: Step) -> Output:
     _refuse(context, "model", "Choose the predictors with `covariates` and `earlier_visits`.")
-    for key in ("bootstrap", "strata"):
-        _refuse(context, key, "Nothing is resampled: remove it.")
+    _refuse(context, "bootstrap", "Nothing is resampled: remove it.")
     return fit_models(context)
 
 
@@ -39,17 +42,16 @@ def estimate(context: Step) -> Output:
     settings, shifts = context.settings, log_odds_shifts(context)
     if any(estimand not in ("mean", "proportion") for estimand in settings.estimands):
         raise ConfigError("estimands: a binary outcome has only its proportion. Remove the others.")
-    if settings.adjust != "none":
-        _refuse(context, "adjust", "Its proportions are unadjusted: remove the key.")
-    estimates = {
-        context.mean_target("mar", visit): _shifted(context, visit)(shifts)
-        if shifts.any()
-        else _pool(context, *stored_rates(context, visit, (settings.imputations, 1)))
-        for visit in context.visits()
-    }
-    notes = []
-    if settings.covariates and settings.adjust != "none":
-        notes.append(Note("The covariates inform the imputation; the proportions are unadjusted."))
+    estimates, notes = {}, []
+    for visit in context.visits():
+        model, on_model = model_of_outcome(context, visit)
+        if shifts.any():
+            record = _shifted(context, visit)(shifts)
+        else:
+            record = model.by_rubin(stored_fits(context, visit, model, settings.imputations))
+        target = context.mean_target("mar", visit)
+        estimates[target] = require_estimates(context.trial, record, target.visit)
+        notes += on_model
     if shifts.any():
         notes.append(Note(_describe_shifts(context)))
     return Output(notes=notes, estimates=estimates)
@@ -72,7 +74,7 @@ def describe(context: Step) -> str:
     return (
         f"Missing outcomes were imputed {context.settings.imputations} times under missing at "
         f"random, each time with newly drawn coefficients. {describe_models(context)}{shifted} "
-        "The unadjusted proportions were pooled by Rubin's (1987) rules."
+        f"{describe_outcome_model(context)} The results were pooled by Rubin's (1987) rules."
     )
 
 
@@ -102,12 +104,10 @@ def _describe_shifts(context: Step) -> str:
 
 def _shifted(context: Step, visit: int) -> Callable[[Floats], ArmEstimates]:
     """The estimates for each arm's shift, on the random numbers of the stored imputations."""
-    count = context.settings.imputations
-    rates = stressed_rates(
-        context, visit, (count, 1), "odds", lambda _, shift: np.full(count, np.exp(shift))
-    )
-    return lambda shifts: _pool(context, *rates(shifts))
+    count, (model, _) = context.settings.imputations, model_of_outcome(context, visit)
 
+    def odds(arm: int, shift: float) -> Floats:
+        return np.full(count, np.exp(shift))
 
-def _pool(context: Step, rates: Floats, covariances: Floats) -> ArmEstimates:
-    return pool_rubin(rates[:, 0], covariances[:, 0], context.trial.arm_sizes)
+    fits = stressed_fits(context, visit, model, (count, 1), "odds", odds, log_odds_shifts(context))
+    return lambda shifts: model.by_rubin(fits(shifts))

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from trialgap.core.arrays import Bools, Floats, Ints
-from trialgap.core.errors import ConfigError
-from trialgap.core.limits import MAX_STORED_VALUES
+from trialgap.core.arrays import Bools, Floats, Ints, row_blocks
+from trialgap.core.limits import require_room
 from trialgap.core.outputs import Cube, Output
-from trialgap.core.trial import Trial
+from trialgap.estimation.analysis_model import AnalysisModel, Rows, arm_by_arm
 from trialgap.imputation.binary_draws import Scale, draw_chances, multiply
 from trialgap.methods.binary.logistic_models import Step, stored_models
 
@@ -49,11 +49,7 @@ def impute_outcomes(context: Step, multipliers: Floats, imputations: int, scale:
     trial, visits = context.trial, context.visits()
     subjects, shape = _incomplete(context), (len(multipliers), imputations)
     size = shape[0] * shape[1] * len(visits) * max(len(subjects), len(trial.arms) ** 2)
-    if size > MAX_STORED_VALUES:
-        raise ConfigError(
-            f"imputations: {shape[0] * shape[1]:,} completed data sets would hold {size:,} values; "
-            f"the limit is {MAX_STORED_VALUES:,}. Use fewer, or analyse fewer visits."
-        )
+    require_room(size, "imputations or visits")
     values = np.empty((len(visits), *shape, len(subjects)), dtype=np.int8)
     for completed, visit in zip(values, visits, strict=True):
         completed[...] = trial.outcome[subjects, visit] == 1
@@ -69,53 +65,47 @@ def impute_outcomes(context: Step, multipliers: Floats, imputations: int, scale:
     return Output(cubes={"imputed": Cube(values, axes)} if len(subjects) else {})
 
 
-def stored_rates(context: Step, visit: int, shape: tuple[int, int]) -> tuple[Floats, Floats]:
-    """Each stored data set's rates (M, D, arms) and their covariances (M, D, arms, arms)."""
-    trial, subjects = context.trial, _incomplete(context)
-    successes = np.zeros((*shape, len(trial.arms)))
+def stored_fits(context: Step, visit: int, model: AnalysisModel, count: int) -> Floats:
+    """The model's fit to each of the `count` stored data sets, a model's imputations together."""
+    subjects, completed = _incomplete(context), np.empty((count, 0))
     if len(subjects):
-        completed = context.earlier.cubes["imputed"].values[context.visits().index(visit)]
-        for arm in range(len(trial.arms)):
-            imputed = (trial.arm[subjects] == arm) & np.isnan(trial.outcome[subjects, visit])
-            successes[..., arm] = completed[..., imputed].sum(axis=-1)
-    return _rates(observed_successes(trial, visit) + successes, trial.arm_sizes)
+        stored = context.earlier.cubes["imputed"].values[context.visits().index(visit)]
+        completed = stored.reshape(count, -1)
+    return _fits(context.trial.outcome[:, visit], subjects, completed, model)
 
 
-def stressed_rates(
+def stressed_fits(
     context: Step,
     visit: int,
+    model: AnalysisModel,
     shape: tuple[int, int],
     scale: Scale,
     multipliers: Callable[[int, float], Floats],
-) -> Callable[[Floats], tuple[Floats, Floats]]:
-    """`stored_rates` as a function of one parameter per arm, on the same random numbers.
+    planned: Floats,
+) -> Rows:
+    """`stored_fits` as a function of one parameter per arm, on the same random numbers.
 
     `multipliers` gives the (M,) multipliers for an arm and a value of its parameter.
     """
     arms = draw_arms(context, visit, shape)
-    observed, sizes = observed_successes(context.trial, visit), context.trial.arm_sizes
+    missing = np.concatenate([draws.missing for draws in arms])
 
-    @lru_cache(maxsize=512)  # a map meets each value once per row
-    def successes(arm: int, value: float) -> Ints:
-        counts: Ints = arms[arm].imputed(multipliers(arm, value), scale).sum(axis=-1)
-        return counts
+    def fits(values: Floats) -> Floats:
+        by_arm = [draws.imputed(multipliers(a, values[a]), scale) for a, draws in enumerate(arms)]
+        imputed = np.concatenate(by_arm, axis=-1).reshape(shape[0] * shape[1], -1)
+        return _fits(context.trial.outcome[:, visit], missing, imputed, model)
 
-    def rates(values: Floats) -> tuple[Floats, Floats]:
-        imputed = [successes(arm, float(value)) for arm, value in enumerate(values)]
-        return _rates(observed + np.stack(imputed, axis=-1), sizes)
-
-    return rates
+    return arm_by_arm(fits, planned) if model.separable else fits
 
 
-def observed_successes(trial: Trial, visit: int) -> Floats:
-    succeeded = trial.arm[trial.outcome[:, visit] == 1]
-    return np.bincount(succeeded, minlength=len(trial.arms)).astype(float)
+def _fits(outcome: Floats, subjects: Ints, values: NDArray[Any], model: AnalysisModel) -> Floats:
+    found = []
+    for block in row_blocks(len(values), len(outcome), cells=200_000):
+        completed = np.tile(outcome, (len(values[block]), 1))
+        completed[:, subjects] = values[block]
+        found.append(model.fit(completed))
+    return np.concatenate(found)
 
 
 def _incomplete(context: Step) -> Ints:
     return np.flatnonzero(np.isnan(context.trial.outcome[:, context.visits()]).any(axis=1))
-
-
-def _rates(successes: Floats, sizes: Ints) -> tuple[Floats, Floats]:
-    rates = successes / sizes
-    return rates, (rates * (1 - rates) / sizes)[..., None] * np.eye(len(sizes))

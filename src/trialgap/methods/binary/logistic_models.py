@@ -13,7 +13,7 @@ from trialgap.core.outputs import Cube, Note, Output, table_from_rows
 from trialgap.core.terms import main_effects
 from trialgap.core.wording import joined
 from trialgap.imputation.logistic_chain import Link, fit_chain
-from trialgap.methods.arm_means import require_outcomes
+from trialgap.methods.baseline_design import require_outcomes
 from trialgap.methods.context import Context
 from trialgap.models.logistic import fit_logistic, orthonormalising_map
 

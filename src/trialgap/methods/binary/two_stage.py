@@ -11,16 +11,21 @@ from trialgap.core.errors import ConfigError
 from trialgap.core.outputs import Cube, Note, Output, Target, table_from_rows
 from trialgap.core.record import ArmEstimates
 from trialgap.core.wording import arm_name, joined, percent
-from trialgap.estimation.nested import pool_nested, variance_components, with_monte_carlo_error
+from trialgap.estimation.nested import variance_components, with_monte_carlo_error
 from trialgap.imputation.binary_draws import triangular_quantiles
 from trialgap.methods.binary.completed_binary import (
     arm_rng,
     impute_outcomes,
-    stored_rates,
-    stressed_rates,
+    stored_fits,
+    stressed_fits,
 )
 from trialgap.methods.binary.logistic_models import describe_models, fit_models
 from trialgap.methods.context import Context, Stress
+from trialgap.methods.planned_model import (
+    describe_outcome_model,
+    model_of_outcome,
+    require_estimates,
+)
 
 Step = Context[TwoStageSettings]
 
@@ -48,25 +53,31 @@ def impute(context: Step) -> Output:
 def estimate(context: Step) -> Output:
     trial, settings = context.trial, context.settings
     assumption = "mar" if (context.earlier.cubes["multipliers"].values == 1).all() else "mnar"
-    estimates, components = {}, []
+    estimates, components, notes = {}, [], []
     for visit in context.visits():
-        rates = stored_rates(context, visit, (settings.models, settings.imputations))
-        record = with_monte_carlo_error(pool_nested(*rates, trial.arm_sizes))
-        estimates[context.mean_target(assumption, visit)] = record
+        model, on_model = model_of_outcome(context, visit)
+        fits = stored_fits(context, visit, model, settings.models * settings.imputations)
+        target = context.mean_target(assumption, visit)
+        record = require_estimates(trial, model.nested(fits, settings.models), target.visit)
+        estimates[target] = with_monte_carlo_error(record)
         components += _component_rows(context, visit, record)
-    return Output(tables={"variance_components": table_from_rows(components)}, estimates=estimates)
+        notes += on_model
+    return Output({}, {"variance_components": table_from_rows(components)}, notes, estimates)
 
 
 def stress(context: Step, target: Target) -> Stress:
     """Slide each arm's law of multipliers along, keeping its shape and every random number."""
     trial, settings, planned = context.trial, context.settings, planned_multipliers(context)
-    drawn, sizes = context.earlier.cubes["multipliers"].values, trial.arm_sizes
-    rates = stressed_rates(
+    drawn, visit = context.earlier.cubes["multipliers"].values, trial.visits.index(target.visit)
+    model, _ = model_of_outcome(context, visit)
+    fits = stressed_fits(
         context,
-        trial.visits.index(target.visit),
+        visit,
+        model,
         (settings.models, settings.imputations),
         settings.multiplier_scale,
         lambda arm, mean: drawn[:, arm] + (mean - planned[arm]),
+        planned,
     )
     reach = max(_MAP_REACH[settings.multiplier_scale], float(np.ceil(1.1 * planned.max())))
     return Stress(
@@ -75,7 +86,7 @@ def stress(context: Step, target: Target) -> Stress:
         else "mean multiplier",
         planned=planned,
         default_range=(0.0, reach),
-        estimates=lambda means: pool_nested(*rates(means), sizes),
+        estimates=lambda means: model.nested(fits(means), settings.models),
         limits=(0.0, np.inf),
     )
 
@@ -93,7 +104,8 @@ def describe(context: Step) -> str:
         f"under missing at random was multiplied by a factor{bounded}. The factor was "
         f"{joined(by_arm)}. For each of {settings.models} draws of the factors, "
         f"{settings.imputations} data sets were completed, each with newly drawn coefficients. "
-        "Their unadjusted proportions were pooled by the rules for nested imputation."
+        f"{describe_outcome_model(context)} "
+        "The results were pooled by the rules for nested imputation."
     )
 
 

@@ -4,34 +4,31 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from trialgap.config.analyses.imputation_settings import ImputationSettings
 from trialgap.core.arrays import Floats
 from trialgap.core.labels import counted
 from trialgap.core.outputs import Note
 from trialgap.core.record import ArmEstimates
+from trialgap.core.scales import as_scores
 from trialgap.core.trial import Trial
-from trialgap.core.wording import estimand_name, joined, visit_name
-from trialgap.estimation.estimands import Quantiles, Shares
+from trialgap.core.wording import arm_name, estimand_name, joined, visit_name
+from trialgap.estimation.estimands import Mean, Quantiles
 from trialgap.estimation.samples import Roster
+from trialgap.methods.context import Occasion
+from trialgap.methods.intercurrent_events import measured
+from trialgap.methods.normal.responder_limits import known_baseline
 from trialgap.methods.normal.wanted_estimands import Wanted
 from trialgap.models.mmrm import MmrmData
 
 _HEAVY_TIE = 0.05
 _FEW_IN_TAIL = 5
+_HEAP = 0.15
 _OUTCOMES_PER_COEFFICIENT = 20
 """Below this, the weighted bootstrap's variance was seen to fall short by a tenth or more."""
 
 
 def estimand_cautions(wanted: Wanted, roster: Roster, record: ArmEstimates) -> Iterator[Note]:
-    """Where a responder rate or a quantile is far from normally distributed."""
+    """Where a quantile is far from normally distributed."""
     estimand, name = wanted.estimand, estimand_name(wanted.label)
-    if isinstance(estimand, Shares) and _has_thin_tail(record.estimate, record):
-        text = (
-            f"For the estimand “{name}”, an arm has fewer than {_FEW_IN_TAIL} responders or "
-            "non-responders. Its normal intervals and tests are then unreliable, and at a rate "
-            "near 0 or 1 far too confident. The trial's `success` gives score intervals instead."
-        )
-        yield Note(text, warning=True)
     if isinstance(estimand, Quantiles) and _has_thin_tail(estimand.levels, record):
         text = (
             f"In an arm, fewer than {_FEW_IN_TAIL} subjects lie beyond the {name}, so its "
@@ -46,19 +43,27 @@ def estimand_cautions(wanted: Wanted, roster: Roster, record: ArmEstimates) -> I
         yield Note(text, warning=True)
 
 
-def adjustment_cautions(trial: Trial, settings: ImputationSettings) -> list[Note]:
-    if "mean" not in settings.estimands:
-        text = "`adjust` has no effect: it concerns only the mean."
-        return [Note(text, warning=True)] if settings.adjust == "interacted" else []
-    return [
-        Note(
-            f"The mean is adjusted for {name!r}, which changes over time and may carry part of the "
-            "treatment's effect. To use it for imputation only, name it in `model.terms` instead.",
-            warning=True,
-        )
-        for name in settings.covariates
-        if settings.adjust != "none" and trial.column(name).values.ndim > 1
-    ]
+def pile_up_cautions(trial: Trial, wanted: Sequence[Wanted], occasion: Occasion) -> Iterator[Note]:
+    """A normal model imputes past a floor or ceiling, and misses the heap that lies on it."""
+    if (
+        all(type(one.estimand) is Mean for one in wanted)
+        or trial.observed[:, occasion.visits].all()
+    ):
+        return
+    outcome, baseline = measured(trial).outcome, known_baseline(trial)
+    scores = occasion.of(outcome if baseline is None else as_scores(trial.scale, outcome, baseline))
+    for arm, label in enumerate(trial.arms):
+        own = scores[(trial.arm == arm) & ~np.isnan(scores)]
+        for end, name in ((np.nanmin, "smallest"), (np.nanmax, "largest")) if own.size else ():
+            heap = np.isclose(own, end(scores), rtol=0, atol=1e-6 * np.nanstd(scores)).sum()
+            if heap >= max(_FEW_IN_TAIL, _HEAP * len(own)):
+                text = (
+                    f"In {arm_name(label)} at {visit_name(occasion.label)}, {heap} of {len(own)} "
+                    f"observed scores are the {name} one. A normal model does not fit such a heap, "
+                    "so responder rates and quantiles may be biased. For a rate, give the endpoint "
+                    "`success: {threshold: ...}` and use `multiple_imputation`."
+                )
+                yield Note(text, warning=True)
 
 
 def weighted_bootstrap_cautions(data: MmrmData, visits: Sequence[int]) -> list[Note]:

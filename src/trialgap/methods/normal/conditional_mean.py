@@ -10,37 +10,43 @@ from trialgap.estimation.estimands import Quantiles
 from trialgap.methods.context import Context, Stress
 from trialgap.methods.normal.delta_stress import stress_of
 from trialgap.methods.normal.estimate_stage import ModelsFor, estimate_all
-from trialgap.methods.normal.fit_stage import fit_all, unused_key
-from trialgap.methods.normal.imputation_models import Models
-from trialgap.methods.normal.imputation_wording import describe_imputation, variance_meaning
-from trialgap.methods.normal.impute_stage import impute_laws
+from trialgap.methods.normal.imputation_models import Models, fit_every_outcome, fit_for_assumptions
+from trialgap.methods.normal.imputation_wording import (
+    describe_imputation,
+    unused_key,
+    variance_meaning,
+)
+from trialgap.methods.normal.impute_stage import LAWS, impute_all
 from trialgap.methods.normal.resampled_completion import ExactCompletion
-from trialgap.methods.subject_weights import describe_strata
+from trialgap.methods.subject_weights import describe_strata, resampling
 
 Step = Context[ConditionalMeanSettings]
 
 
 def fit(context: Step) -> Output:
-    return fit_all(_models(context))
+    return fit_every_outcome(_models(context))
 
 
 def impute(context: Step) -> Output:
     unused = unused_key(context.settings, "imputations", "this method draws nothing")
-    return impute_laws(_models(context)) + unused
+    return impute_all(_models(context), laws=LAWS) + unused
 
 
 def estimate(context: Step) -> Output:
-    models, settings = _models(context), context.settings
-    output = estimate_all(models, ExactCompletion, _bootstrap_for_quantiles(context, models))
+    settings, output = context.settings, Output()
+    if settings.resampling == "jackknife" and _has_quantiles(settings):
+        output = fit_for_assumptions(Models(context, resampling(context, "bootstrap")))
+    models = _models(context).knowing(output)
+    output += estimate_all(models, ExactCompletion, _bootstrap_for_quantiles(models))
     if settings.resampling == "jackknife" and not _has_quantiles(settings):
-        for key in ("bootstrap", "strata"):
+        for key in ("bootstrap", "strata")[: 1 if settings.adjust == "mantel_haenszel" else 2]:
             output += unused_key(settings, key, "set `resampling: bootstrap` to use it")
     return output
 
 
 def stress(context: Step, target: Target) -> Stress:
     models = _models(context)
-    return stress_of(models, target, ExactCompletion, _bootstrap_for_quantiles(context, models))
+    return stress_of(models, target, ExactCompletion, _bootstrap_for_quantiles(models))
 
 
 def describe(context: Step) -> str:
@@ -61,14 +67,12 @@ def describe(context: Step) -> str:
 
 
 def _models(context: Step) -> Models:
-    return Models(context, context.settings.resampling)
+    return Models(context, resampling(context, context.settings.resampling))
 
 
-def _bootstrap_for_quantiles(context: Step, models: Models) -> ModelsFor | None:
-    """The jackknife is inconsistent for a quantile. Its refits are made here, on first use."""
-    if context.settings.resampling == "bootstrap":
-        return None
-    bootstrap = Models(context, "bootstrap")
+def _bootstrap_for_quantiles(models: Models) -> ModelsFor:
+    """The jackknife is inconsistent for a quantile."""
+    bootstrap = Models(models.context, resampling(models.context, "bootstrap"))
     return lambda estimand: bootstrap if isinstance(estimand, Quantiles) else models
 
 

@@ -5,24 +5,27 @@ from trialgap.core.outputs import Output, Target
 from trialgap.methods.context import Context, Stress
 from trialgap.methods.normal.delta_stress import stress_of
 from trialgap.methods.normal.estimate_stage import Completer, estimate_all
-from trialgap.methods.normal.fit_stage import fit_all
-from trialgap.methods.normal.imputation_models import Models
-from trialgap.methods.normal.imputation_wording import describe_imputation, variance_meaning
-from trialgap.methods.normal.impute_stage import impute_draws, impute_laws
+from trialgap.methods.normal.imputation_models import Models, fit_every_outcome
+from trialgap.methods.normal.imputation_wording import (
+    describe_imputation,
+    variance_meaning,
+)
+from trialgap.methods.normal.impute_stage import LAWS, draws, impute_all
 from trialgap.methods.normal.resampled_completion import DrawnCompletion, ExactCompletion
-from trialgap.methods.subject_weights import describe_strata
+from trialgap.methods.subject_weights import describe_strata, resampling
 
 Step = Context[DistributionalSettings]
 
 
 def fit(context: Step) -> Output:
-    return fit_all(_models(context))
+    return fit_every_outcome(_models(context))
 
 
 def impute(context: Step) -> Output:
     models, count = _models(context), context.settings.imputations
-    laws = impute_laws(models)
-    return laws if count == "exact" else laws + impute_draws(models, count, refitted=False)
+    if count == "exact":
+        return impute_all(models, laws=LAWS)
+    return impute_all(models, laws=LAWS, imputed=draws(models, count, refitted=False))
 
 
 def estimate(context: Step) -> Output:
@@ -52,7 +55,7 @@ def describe(context: Step) -> str:
 
 
 def _models(context: Step) -> Models:
-    return Models(context, "exponential")
+    return Models(context, resampling(context, "exponential"))
 
 
 def _completer(context: Step) -> Completer:

@@ -11,14 +11,16 @@ from trialgap.core.arrays import Floats
 from trialgap.core.outputs import Output, Target, table_from_rows
 from trialgap.core.record import ArmEstimates
 from trialgap.estimation.estimands import Estimand, Quantiles, Shares
-from trialgap.methods.normal.cautions import adjustment_cautions, estimand_cautions
+from trialgap.estimation.resampling import Scheme
+from trialgap.methods.normal.cautions import estimand_cautions, pile_up_cautions
 from trialgap.methods.normal.completion import Completion
 from trialgap.methods.normal.imputation_models import Models
-from trialgap.methods.normal.scenarios import Scenario
-from trialgap.methods.normal.shifts import planned_shifts, shift_notes
+from trialgap.methods.normal.imputer import Imputer, imputer_for
+from trialgap.methods.normal.shifts import shift_notes, shifts_at
 from trialgap.methods.normal.wanted_estimands import Wanted, wanted_at
+from trialgap.methods.planned_model import require_estimates
 
-Completer = Callable[[Models, Scenario, int], Completion]
+Completer = Callable[[Models, Imputer], Completion]
 ModelsFor = Callable[[Estimand], Models]
 """Which resampled models serve an estimand, for a method that has more than one set."""
 
@@ -28,36 +30,36 @@ _BAND_TAIL = 0.025
 def estimate_all(
     models: Models, complete: Completer, models_for: ModelsFor | None = None
 ) -> Output:
-    trial, settings, visits = models.trial, models.settings, models.context.visits()
-    shifts = planned_shifts(trial, settings)
-    wanted = {visit: wanted_at(trial, settings, visit) for visit in visits}
+    context, settings, trial = models.context, models.settings, models.context.trial
+    notes = shift_notes(trial, settings, context.visits())
+    wanted = {}
+    for occasion in context.occasions():
+        wanted[occasion], on_models = wanted_at(context, occasion)
+        notes += [*on_models, *pile_up_cautions(trial, wanted[occasion], occasion)]
     estimates: dict[Target, ArmEstimates] = {}
     curves: list[dict[str, Any]] = []
-    notes = [*shift_notes(trial, settings, visits), *adjustment_cautions(trial, settings)]
-    used = {models: None}
-    for scenario, visit in product(models.scenarios, visits):
-        batches: dict[tuple[Models, bool], list[Wanted]] = {}
-        for one in wanted[visit]:
+    for scenario, occasion in product(models.scenarios, wanted):
+        batches: dict[tuple[Scheme, bool], tuple[Models, list[Wanted]]] = {}
+        for one in wanted[occasion]:
             source = models_for(one.estimand) if models_for else models
-            batches.setdefault((source, one.curve is not None), []).append(one)
-        for (source, are_curves), batch in batches.items():
-            used[source] = None
-            completion = complete(source, scenario, visit)
+            key = source.resampling.scheme, one.curve is not None
+            batches.setdefault(key, (source, []))[1].append(one)
+        for (_, are_curves), (source, batch) in batches.items():
+            completion = complete(source, imputer_for(source, scenario, occasion))
             roster, estimands = completion.imputer.roster, [one.estimand for one in batch]
-            shift = shifts[roster.missing, visit]
-            targets = [Target(scenario.name, one.label, trial.visits[visit]) for one in batch]
+            shift = shifts_at(trial, settings, occasion)[roster.missing]
+            targets = [Target(scenario.name, one.label, occasion.label) for one in batch]
             if are_curves:
                 for parts in zip(targets, batch, completion.rows(estimands, shift), strict=True):
                     curves += _curve(completion, *parts)
-            else:
-                records = completion.records(estimands, shift)
-                estimates.update(zip(targets, records, strict=True))
-                for one, record in zip(batch, records, strict=True):
-                    notes += estimand_cautions(one, roster, record)
-            notes += completion.notes
+                continue
+            records = completion.records(estimands, shift)
+            for target, one, record in zip(targets, batch, records, strict=True):
+                estimates[target] = require_estimates(trial, record, occasion.label)
+                notes += estimand_cautions(one, roster, record)
+            notes += [*completion.imputer.notes, *completion.notes(records)]
     tables = {"curves": table_from_rows(curves)} if curves else {}
-    output = Output(tables=tables, notes=notes, estimates=estimates)
-    return sum((source.output for source in used), Output()) + output
+    return Output(tables=tables, notes=list(dict.fromkeys(notes)), estimates=estimates)
 
 
 def _curve(

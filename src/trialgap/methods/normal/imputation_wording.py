@@ -1,6 +1,7 @@
-"""The parts of a methods paragraph that do not depend on the method."""
+"""The imputation methods' notes, and the parts of a methods paragraph that they share."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from trialgap.config.analyses.estimand_settings import (
     DistributionEstimand,
@@ -9,17 +10,29 @@ from trialgap.config.analyses.estimand_settings import (
     ResponderEstimand,
     labelled,
 )
-from trialgap.config.analyses.imputation_settings import ByReason, ImputationSettings
+from trialgap.config.analyses.imputation_settings import (
+    ByReason,
+    ImputationSettings,
+    MultipleImputationSettings,
+)
+from trialgap.core.labels import counted
+from trialgap.core.outputs import Note, Output
 from trialgap.core.trial import Trial
 from trialgap.core.wording import assumption_name, estimand_name, joined, sentence_case
 from trialgap.methods.context import Context
+from trialgap.methods.intercurrent_events import measured
 from trialgap.methods.normal.mean_model import describe_model
 from trialgap.methods.normal.scenarios import (
+    Scenario,
     assumptions_named,
     refers_to_an_arm,
     scenarios,
 )
 from trialgap.methods.normal.shifts import describe_shift, rules_of
+from trialgap.methods.planned_model import describe_means, describe_rates
+from trialgap.methods.reference_arms import describe_reference
+
+ADVICE = "Use fewer covariates, merge rare levels, or list a simpler `model.covariance` too."
 
 _MEANINGS = {
     "mar": "subjects go on like similar subjects of their own arm",
@@ -28,19 +41,47 @@ _MEANINGS = {
     "copy_increments": "the mean changes from then on as it does in the reference arm",
     "last_mean_carried_forward": "the mean stays where it was at the last unaffected visit",
     "return_to_baseline": "outcomes follow the arm's distribution of baseline values",
-    "washout": "the reference arm is missing at random and the other arms return to baseline",
+    "washout": "the reference arm is missing at random and the other arms return to baseline (Liu "
+    "et al.; this is not the washout to placebo of diabetes trials)",
+    "placebo_washout": "the reference arm is missing at random, and in the other arms an outcome "
+    "follows the reference arm's observed outcomes at that visit, given baseline covariates only",
+    "retrieved_dropout": "an outcome follows those of the same arm's subjects who had an event and "
+    "still had an outcome at that visit, given baseline covariates only",
 }
 _SCALES = {
     "value": "the score itself",
     "change": "the change from baseline",
     "relative_change": "the change relative to baseline",
+    "percent_change": "the percent change from baseline",
 }
 
 
 def scale_name(trial: Trial, scale: str) -> str:
-    return _SCALES.get(
-        scale, "the change from baseline" if trial.change_from_baseline else "the outcome"
-    )
+    if scale == "outcome":
+        return _SCALES[trial.scale] if trial.change_from_baseline else "the outcome"
+    return _SCALES[scale]
+
+
+def about_scenarios(sharing: Sequence[Scenario], notes: Sequence[Note]) -> list[Note]:
+    """Notes on a model that leaves outcomes out must say which results rest on it."""
+    if not sharing[0].kept_out.any():
+        return list(notes)
+    names = joined([f"“{assumption_name(one.name)}”" for one in sharing])
+    return [
+        replace(note, text=f"In the results for {names}, {note.text[0].lower()}{note.text[1:]}")
+        for note in notes
+    ]
+
+
+def baseline_carried(count: int) -> Note:
+    who = f"{counted(count, 'subject')} with no visit before their event or dropout"
+    return Note(f"Under last mean carried forward, the baseline is carried forward for {who}.")
+
+
+def unused_key(settings: ImputationSettings, key: str, because: str) -> Output:
+    """A warning if the plan changed a key that nothing reads."""
+    note = Note(f"`{key}` has no effect: {because}.", warning=True)
+    return Output(notes=[] if settings.is_default(key) else [note])
 
 
 def describe_imputation(context: Context[ImputationSettings], method: str, variance: str) -> str:
@@ -54,7 +95,7 @@ def describe_imputation(context: Context[ImputationSettings], method: str, varia
         *_after_events(trial, settings),
     ]
     if rules := rules_of(settings):
-        shifts = joined([describe_shift(rule) for rule in rules])
+        shifts = joined([describe_shift(trial, rule) for rule in rules])
         sentences.append(f"Imputed values were then shifted by {shifts}.")
     sentences += [_estimand(trial, settings, *pair) for pair in labelled(settings.estimands)]
     return " ".join([*sentences, variance])
@@ -82,8 +123,7 @@ def _assumptions(trial: Trial, settings: ImputationSettings) -> list[str]:
     ]
     sentences += [_by_reason(one) for one in settings.assumptions if isinstance(one, ByReason)]
     if refers_to_an_arm(settings):
-        arm = trial.arm_index(settings.reference or trial.arms[0], "reference")
-        sentences.append(f"The reference arm was {trial.arms[arm]}.")
+        sentences.append(describe_reference(trial, settings))
     if assumptions_named(settings) != ["mar"]:
         start = "the visit after the last observed one"
         if trial.events is not None:
@@ -93,7 +133,7 @@ def _assumptions(trial: Trial, settings: ImputationSettings) -> list[str]:
 
 
 def _after_events(trial: Trial, settings: ImputationSettings) -> Iterator[str]:
-    if any(one.kept_out.any() for one in scenarios(trial, settings)):
+    if any(one.kept_out.any() for one in scenarios(measured(trial), settings)):
         yield (
             "Under assumptions other than missing at random, outcomes kept after an event "
             "were analysed, but left out of the model's fit."
@@ -111,9 +151,11 @@ def _estimand(
 ) -> str:
     if isinstance(planned, ResponderEstimand):
         rule, side = planned.responder, "least" if trial.higher_is_better else "most"
+        midway = " Where scores come in steps, imputed values were cut midway between two."
         return (
-            f"The estimand “{estimand_name(label)}” is the unadjusted share of subjects in whom "
+            f"The estimand “{estimand_name(label)}” is the share of subjects in whom "
             f"{scale_name(trial, rule.scale)} was at {side} {rule.threshold:g}."
+            f"{midway * (rule.cut == 'midway')} {describe_rates(settings)}"
         )
     if isinstance(planned, QuantileEstimand):
         scale = scale_name(trial, planned.quantile.scale)
@@ -121,10 +163,5 @@ def _estimand(
     if isinstance(planned, DistributionEstimand):
         scale = scale_name(trial, planned.distribution.scale)
         return f"{sentence_case(scale)} is also shown as a whole distribution."
-    if settings.adjust == "none" or not settings.covariates:
-        return "Means are unadjusted."
-    slopes = "common slopes" if settings.adjust == "ancova" else "separate slopes in each arm"
-    return (
-        f"Means were adjusted for {joined(settings.covariates)} by analysis of covariance with "
-        f"{slopes}, averaging each arm's predictions over all subjects."
-    )
+    own = settings.model.by_arm != "none" and isinstance(settings, MultipleImputationSettings)
+    return describe_means(settings, own_variances=own)

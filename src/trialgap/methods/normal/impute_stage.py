@@ -1,31 +1,36 @@
-"""The impute stage: each missing outcome's law, or draws from it, at every analysed visit."""
+"""The impute stage: each missing outcome's law, or draws from it, at every analysed occasion.
 
-from collections.abc import Callable, Sequence
+A cube's last axis runs over the rows of the table `missing_outcomes`.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from trialgap.core.arrays import Floats
+from trialgap.core.arrays import Floats, row_blocks
+from trialgap.core.limits import require_room
 from trialgap.core.outputs import Cube, Note, Output
-from trialgap.methods.normal.imputation_models import Imputer, Models, require_room
+from trialgap.methods.normal.imputation_models import Models, fit_for_assumptions
+from trialgap.methods.normal.imputer import Imputer, imputer_for
 from trialgap.methods.normal.scenarios import refers_to_an_arm
 
+Kind = tuple[Mapping[str, Sequence[str] | None], Callable[[Imputer], Floats]]
+"""The axis of a cube's rows, and its (rows, m) values for an imputer."""
 
-def impute_laws(models: Models) -> Output:
-    """The mean and standard deviation of every missing outcome, from the trial's own fit."""
-
-    def laws(imputer: Imputer) -> Floats:
-        return np.vstack(imputer.laws(slice(1)))
-
-    return _for_every_visit(models, "laws", {"parameter": ("mean", "sd")}, laws)
+LAWS: Kind = {"parameter": ("mean", "sd")}, lambda imputer: np.vstack(imputer.laws(slice(1)))
+"""From the trial's own fit."""
 
 
-def impute_draws(models: Models, count: int, *, refitted: bool) -> Output:
-    """Draws from the trial's own fit, or each from its own refit. A failed refit gives NaN."""
+def draws(models: Models, count: int, *, refitted: bool) -> Kind:
+    """From the trial's own fit, or each from its own refit. A failed refit gives NaN."""
     missing = int((~models.trial.observed[:, models.context.visits()]).sum())
     require_room(count * missing * len(models.scenarios), "imputations, assumptions or visits")
 
-    def draws(imputer: Imputer) -> Floats:
-        scores = standard_scores(models, imputer, count)
+    def drawn(imputer: Imputer) -> Floats:
+        # Assumptions share the scores, so that their results differ by little chance.
+        order = imputer.roster.missing.argsort().argsort()
+        rng = models.context.rng("imputation", imputer.occasion.label)
+        scores = rng.standard_normal((count, len(order)))[:, order]
         if not refitted:
             means, sds = imputer.laws(slice(1))
             return means + sds * scores
@@ -36,51 +41,35 @@ def impute_draws(models: Models, count: int, *, refitted: bool) -> Output:
             values[sound] = means + sds * scores[sound]
         return values
 
-    return _for_every_visit(models, "imputed", {"imputation": None}, draws)
+    return {"imputation": None}, drawn
 
 
-def standard_scores(models: Models, imputer: Imputer, count: int) -> Floats:
-    """(count, m). Assumptions share them, so that their results differ by little chance."""
-    missing = imputer.roster.missing
-    rng = models.context.rng("imputation", models.trial.visits[imputer.visit])
-    return rng.standard_normal((count, len(missing)))[:, missing.argsort().argsort()]
+def impute_all(models: Models, **kinds: Kind) -> Output:
+    """A cube of each kind, under its name."""
+    fitted = fit_for_assumptions(models)
+    models, occasions = models.knowing(fitted), models.context.occasions()
+    imputers = [[imputer_for(models, one, at) for at in occasions] for one in models.scenarios]
+    cubes = {
+        name: Cube(
+            np.stack([np.hstack([values(one) for one in row]) for row in imputers]),
+            {"assumption": [one.name for one in models.scenarios], **rows, "missing_outcome": None},
+        )
+        for name, (rows, values) in kinds.items()
+    }
+    cells = [(one.occasion.label, i) for one in imputers[0] for i in one.roster.missing]
+    table = {
+        "visit": np.array([label for label, _ in cells], dtype=object),
+        "subject": np.array([models.trial.subjects[i] for _, i in cells], dtype=object),
+    }
+    notes = [note for row in imputers for one in row for note in one.notes]
+    if models.settings.reference is not None and not refers_to_an_arm(models.settings):
+        notes.append(Note("`reference` has no effect: no assumption refers to an arm.", True))
+    return fitted + Output(cubes, {"missing_outcomes": table}, notes)
 
 
 def stored(models: Models, imputer: Imputer, kind: str) -> Floats:
-    """What `impute` stored under this kind, `laws` or `imputed`, as (rows, m)."""
-    position = [scenario.name for scenario in models.scenarios].index(imputer.scenario.name)
-    values: Floats = models.context.earlier.cubes[_name(kind, imputer.visit)].values[position]
-    return values
-
-
-def row_blocks(count: int, cells_per_row: int, cells: int = 2_000_000) -> list[slice]:
-    size = max(1, cells // max(1, cells_per_row))
-    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
-
-
-def _name(kind: str, visit: int) -> str:
-    return f"{kind}_at_visit_{visit + 1}"
-
-
-def _for_every_visit(
-    models: Models,
-    kind: str,
-    rows: dict[str, Sequence[str] | None],
-    values_of: Callable[[Imputer], Floats],
-) -> Output:
-    cubes = {}
-    for visit in models.context.visits():
-        values = []
-        for scenario in models.scenarios:
-            imputer = models.imputer(scenario, visit)
-            values.append(values_of(imputer))
-        axes = {
-            "assumption": [scenario.name for scenario in models.scenarios],
-            **rows,
-            "subject": [models.trial.subjects[i] for i in imputer.roster.missing],
-        }
-        cubes[_name(kind, visit)] = Cube(np.stack(values), axes)
-    notes = []
-    if models.settings.reference is not None and not refers_to_an_arm(models.settings):
-        notes.append(Note("`reference` has no effect: no assumption refers to an arm.", True))
-    return models.output + Output(cubes, notes=notes)
+    """What `impute_all` stored under this name, as (rows, m)."""
+    earlier, names = models.context.earlier, [scenario.name for scenario in models.scenarios]
+    at = np.asarray(earlier.tables["missing_outcomes"]["visit"]) == imputer.occasion.label
+    values: Floats = earlier.cubes[kind].values[names.index(imputer.scenario.name)]
+    return values.compress(at, axis=1)

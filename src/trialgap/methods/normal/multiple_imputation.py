@@ -9,11 +9,14 @@ from trialgap.methods.context import Context, Stress
 from trialgap.methods.normal.completion import RubinCompletion
 from trialgap.methods.normal.delta_stress import stress_of
 from trialgap.methods.normal.estimate_stage import Completer, estimate_all
-from trialgap.methods.normal.fit_stage import fit_all, unused_key
-from trialgap.methods.normal.imputation_models import Models
-from trialgap.methods.normal.imputation_wording import describe_imputation, variance_meaning
-from trialgap.methods.normal.impute_stage import impute_draws
-from trialgap.methods.subject_weights import describe_strata
+from trialgap.methods.normal.imputation_models import Models, fit_every_outcome
+from trialgap.methods.normal.imputation_wording import (
+    describe_imputation,
+    unused_key,
+    variance_meaning,
+)
+from trialgap.methods.normal.impute_stage import draws, impute_all
+from trialgap.methods.subject_weights import describe_strata, resampling
 
 Step = Context[MultipleImputationSettings]
 
@@ -27,11 +30,12 @@ def fit(context: Step) -> Output:
             "from all visits. Remove it."
         )
     unused = unused_key(context.settings, "bootstrap", "each imputation has one resample")
-    return fit_all(_models(context)) + unused
+    return fit_every_outcome(_models(context)) + unused
 
 
 def impute(context: Step) -> Output:
-    return impute_draws(_models(context), context.settings.imputations, refitted=True)
+    models = _models(context)
+    return impute_all(models, imputed=draws(models, context.settings.imputations, refitted=True))
 
 
 def estimate(context: Step) -> Output:
@@ -57,7 +61,7 @@ def describe(context: Step) -> str:
 
 
 def _models(context: Step) -> Models:
-    return Models(context, "bootstrap", context.settings.imputations)
+    return Models(context, resampling(context, "bootstrap", context.settings.imputations))
 
 
 def _completer(context: Step) -> Completer:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from trialgap.core.arrays import Floats
+from trialgap.core.arrays import Floats, row_blocks
 from trialgap.core.outputs import Note
 from trialgap.core.record import ArmEstimates
 from trialgap.core.wording import assumption_name, percent
@@ -13,13 +13,13 @@ from trialgap.estimation.drawn_sample import DrawnSample, Draws
 from trialgap.estimation.estimands import Estimand
 from trialgap.estimation.monte_carlo import GROUPS, kept_draws, reduced_covariances
 from trialgap.estimation.normal_sample import NormalSample
-from trialgap.estimation.resampling import from_replicates
 from trialgap.estimation.samples import Sample
 from trialgap.imputation.importance import Refits
 from trialgap.methods.normal.completion import Completion
-from trialgap.methods.normal.imputation_models import ADVICE, Models
-from trialgap.methods.normal.impute_stage import row_blocks, stored
-from trialgap.methods.normal.scenarios import Scenario
+from trialgap.methods.normal.imputation_models import Models
+from trialgap.methods.normal.imputation_wording import ADVICE
+from trialgap.methods.normal.impute_stage import stored
+from trialgap.methods.normal.imputer import Imputer
 from trialgap.methods.subject_weights import account_for_failures
 
 _LEAST_EFFICIENCY = 0.75
@@ -32,8 +32,8 @@ _BLOCK_CELLS = 500_000
 class ExactCompletion(Completion):
     """Each missing outcome is its normal law. Row 0 is the trial; the rest are replicates."""
 
-    def __init__(self, models: Models, scenario: Scenario, visit: int) -> None:
-        super().__init__(models, scenario, visit)
+    def __init__(self, models: Models, imputer: Imputer) -> None:
+        super().__init__(models, imputer)
         self._means, self._sds = stored(models, self.imputer, "laws")
         self._kept: list[tuple[Floats, ...]] = []
 
@@ -44,7 +44,14 @@ class ExactCompletion(Completion):
         return [np.concatenate(parts) for parts in zip(*by_sample, strict=True)]
 
     def pool(self, rows: Floats, estimand: Estimand) -> ArmEstimates:
-        return self._record(rows[0], rows[1:])
+        sound = ~np.isnan(rows[1:]).any(axis=1)
+        self._account_for(int(sound.sum()))
+        return estimand.model.resampled(rows[0], rows[1:][sound], self.models.resampling.scheme)
+
+    def notes(self, records: Sequence[ArmEstimates]) -> list[Note]:
+        counts = [len(one.replicates) for one in records if one.replicates is not None]
+        fitted = self.imputer.converged.sum()
+        return [note for count in counts if count < fitted for note in self._account_for(count)]
 
     def expect_many_shifts(self) -> None:
         if self.models.resampling.replicates * self._cells_per_replicate() <= _MOST_KEPT:
@@ -68,12 +75,9 @@ class ExactCompletion(Completion):
             if sound.size:
                 yield weights[sound], *self.imputer.laws(1 + rows.start + sound)
 
-    def _record(self, estimate: Floats, replicates: Floats) -> ArmEstimates:
-        scheme, sound = self.models.resampling.scheme, ~np.isnan(replicates).any(axis=1)
-        if not sound.all():
-            succeeded = np.arange(len(self.imputer.converged)) < sound.sum()
-            self.notes += account_for_failures(succeeded, scheme, ADVICE)
-        return from_replicates(estimate, replicates[sound], scheme, self.models.trial.arm_sizes)
+    def _account_for(self, sound: int) -> list[Note]:
+        succeeded = np.arange(len(self.imputer.converged)) < sound
+        return account_for_failures(succeeded, self.models.resampling.scheme, ADVICE)
 
 
 class DrawnCompletion(ExactCompletion):
@@ -82,18 +86,18 @@ class DrawnCompletion(ExactCompletion):
     Row 0 is the trial, then come the trial without each group of draws, and the replicates.
     """
 
-    def __init__(self, models: Models, scenario: Scenario, visit: int) -> None:
-        super().__init__(models, scenario, visit)
+    def __init__(self, models: Models, imputer: Imputer) -> None:
+        super().__init__(models, imputer)
         self._values = np.ascontiguousarray(stored(models, self.imputer, "imputed").T)
         self._groups = min(GROUPS, self._values.shape[1], int(self.imputer.converged.sum()))
 
     def pool(self, rows: Floats, estimand: Estimand) -> ArmEstimates:
-        record = self._record(rows[0], rows[1 + self._groups :])
+        record = super().pool(np.delete(rows, slice(1, 1 + self._groups), axis=0), estimand)
         assert record.replicates is not None
         kept = kept_draws(len(record.replicates), self._groups)
         return replace(
             record,
-            reduced_estimates=rows[1 : 1 + len(kept)],
+            reduced_estimates=rows[1 : 1 + len(kept), : len(record.estimate)],
             reduced_covariances=reduced_covariances(record.replicates, kept),
         )
 
@@ -103,7 +107,7 @@ class DrawnCompletion(ExactCompletion):
         That error is the gap to the exact laws' covariance under the same subject weights. It is
         added to the groups with alternating signs, at a size that their jackknife gives back.
         """
-        exact = ExactCompletion(self.models, self.imputer.scenario, self.imputer.visit)
+        exact = ExactCompletion(self.models, self.imputer)
         records = super().records(estimands, shift)
         for position, limit in enumerate(exact.records(estimands, shift)):
             record = records[position]
@@ -131,25 +135,29 @@ class DrawnCompletion(ExactCompletion):
             yield ones, used[block, None].repeat(missing, axis=1)
 
         scores = (self._values - self._means[:, None]) / self._sds[:, None]
-        efficiencies = []
-        for weights, means, sds in self._replicates():
-            refits = Refits((means - self._means) / self._sds, sds / self._sds)
-            efficiencies.append(refits.efficiency().sum())
+        for weights, refits in self._refits():
             for block in row_blocks(len(weights), cells, _BLOCK_CELLS):
                 yield weights[block], refits[block].density_ratios(scores)
-        if missing:
-            self._check_weights(sum(efficiencies) / (missing * self.imputer.converged.sum()))
 
-    def _check_weights(self, efficiency: float) -> None:
+    def _refits(self) -> Iterator[tuple[Floats, Refits]]:
+        for weights, means, sds in self._replicates():
+            yield weights, Refits((means - self._means) / self._sds, sds / self._sds)
+
+    def notes(self, records: Sequence[ArmEstimates]) -> list[Note]:
+        return super().notes(records) + (self._weight_notes() if len(self._values) else [])
+
+    def _weight_notes(self) -> list[Note]:
+        total = sum(refits.efficiency().sum() for _, refits in self._refits())
+        efficiency = total / (len(self._values) * self.imputer.converged.sum())
         if efficiency < _LEAST_EFFICIENCY:
             problem = (
                 f"Under {assumption_name(self.imputer.scenario.name)}, the importance weights at "
-                f"visit {self.models.trial.visits[self.imputer.visit]} degenerate: only "
+                f"visit {self.imputer.occasion.label} degenerate: only "
                 f"{percent(efficiency)} of the draws stay effective"
             )
         elif self._values.shape[1] < _FEW_DRAWS:
             problem = f"Fewer than {_FEW_DRAWS} draws cannot fully follow a refitted model"
         else:
-            return
+            return []
         advice = "so standard errors may be too small. `imputations: exact` needs no weights."
-        self.notes.append(Note(f"{problem}, {advice}", warning=True))
+        return [Note(f"{problem}, {advice}", warning=True)]

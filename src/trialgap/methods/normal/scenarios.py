@@ -13,9 +13,16 @@ from trialgap.core.trial import Trial
 from trialgap.core.wording import assumption_name
 from trialgap.imputation.assumptions import ASSUMPTIONS, assumption_in_arm
 from trialgap.methods.intercurrent_events import require_events
+from trialgap.methods.reference_arms import reference_arms
 
 _CODES = {name: code for code, name in enumerate(ASSUMPTIONS)}
-_REFERENCE_BASED = {"jump_to_reference", "copy_reference", "copy_increments", "washout"}
+_REFERENCE_BASED = {
+    "jump_to_reference",
+    "copy_reference",
+    "copy_increments",
+    "washout",
+    "placebo_washout",
+}
 
 
 @dataclass(frozen=True)
@@ -23,7 +30,8 @@ class Scenario:
     """One entry of `assumptions`, subject by subject."""
 
     name: str
-    reference: int
+    reference: Ints
+    """Each arm's reference arm."""
     assumption: Ints
     """Each subject's position in `ASSUMPTIONS`."""
     first_affected: Ints
@@ -32,15 +40,23 @@ class Scenario:
     """(subjects, visits): observed outcomes that the model must not be fitted to."""
     notes: tuple[Note, ...]
 
-    def assumes(self, name: str) -> Bools:
-        chosen: Bools = self.assumption == _CODES[name]
-        return chosen
+    def assumes(self, *names: str) -> Bools:
+        return np.isin(self.assumption, [_CODES[name] for name in names])
 
 
 def scenarios(trial: Trial, settings: ImputationSettings) -> list[Scenario]:
-    label = settings.reference
-    reference = 0 if label is None else trial.arm_index(label, "reference")
+    if "retrieved_dropout" in assumptions_named(settings):
+        require_events(trial, "assumptions: retrieved_dropout")
+    reference = reference_arms(trial, settings)
     return [_scenario(trial, assumption, reference) for assumption in settings.assumptions]
+
+
+def first_affected(trial: Trial) -> Ints:
+    """The first visit after each subject's event or, with no event, after their last outcome."""
+    after_last: Ints = np.where(trial.observed, np.arange(len(trial.visits)) + 1, 0).max(axis=1)
+    if trial.events is None:
+        return after_last
+    return np.where(trial.events.reason < 0, after_last, trial.events.first_affected)
 
 
 def refers_to_an_arm(settings: ImputationSettings) -> bool:
@@ -55,13 +71,12 @@ def assumptions_named(settings: ImputationSettings) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _scenario(trial: Trial, planned: str | ByReason, reference: int) -> Scenario:
-    visits = len(trial.visits)
-    first = np.where(trial.observed, np.arange(1, visits + 1), 0).max(axis=1)
-    reason = np.full(len(first), -1)
-    if trial.events is not None:
-        reason = trial.events.reason
-        first = np.where(reason < 0, first, trial.events.first_affected)
+def _scenario(trial: Trial, planned: str | ByReason, reference: Ints) -> Scenario:
+    visits, first = len(trial.visits), first_affected(trial)
+    reason = np.full(len(first), -1) if trial.events is None else trial.events.reason
+    for settled in (trial.assigned, trial.failed):
+        if settled is not None:  # a composite strategy leaves nothing to assume
+            first = np.where(settled.any(axis=1), visits, first)
     by_reason, notes = _assumption_by_reason(trial, planned)
     under = f"In the results for “{assumption_name(name_of(planned))}”"
     if trial.events is not None and (unexplained := int(((reason < 0) & (first < visits)).sum())):
@@ -74,7 +89,7 @@ def _scenario(trial: Trial, planned: str | ByReason, reference: int) -> Scenario
     codes = np.array(
         [[_CODES[assumption_in_arm(name, flag)] for flag in (False, True)] for name in by_reason]
     )
-    assumption = codes[reason, (trial.arm == reference).astype(np.intp)]
+    assumption = codes[reason, (trial.arm == reference[trial.arm]).astype(np.intp)]
     at_random = (assumption == _CODES["mar"]) | (first == visits)
     assumption[at_random], first[at_random] = _CODES["mar"], visits
     kept_out = trial.observed & _from_visit(trial, first)

@@ -4,11 +4,16 @@ import numpy as np
 
 from trialgap.config.analyses.imputation_settings import ImputationSettings, Shift
 from trialgap.core.arrays import Bools, Floats
+from trialgap.core.errors import ConfigError
 from trialgap.core.labels import counted
 from trialgap.core.outputs import Note
 from trialgap.core.trial import Trial
 from trialgap.core.wording import joined
+from trialgap.methods.context import Occasion
 from trialgap.methods.intercurrent_events import after_event
+from trialgap.methods.normal.scenarios import first_affected
+
+_LARGEST_LOG = 3.0
 
 
 def rules_of(settings: ImputationSettings) -> list[Shift]:
@@ -25,11 +30,16 @@ def planned_shifts(trial: Trial, settings: ImputationSettings) -> Floats:
     return shifts
 
 
+def shifts_at(trial: Trial, settings: ImputationSettings, occasion: Occasion) -> Floats:
+    """(subjects,): what those shifts add to the outcome that is analysed."""
+    return occasion.of(planned_shifts(trial, settings) * ~trial.observed)
+
+
 def arm_shifts(trial: Trial, settings: ImputationSettings) -> Floats:
     """(arms,): the part of the plan that shifts a whole arm. A tipping point replaces this part."""
     shifts = np.zeros(len(trial.arms))
     for rule in rules_of(settings):
-        if not rule.visit and not rule.reason:
+        if not (rule.visit or rule.reason or rule.per_visit):
             shifts += rule.shift * _arms(trial, rule)
     return shifts
 
@@ -37,16 +47,19 @@ def arm_shifts(trial: Trial, settings: ImputationSettings) -> Floats:
 def shift_notes(trial: Trial, settings: ImputationSettings, visits: list[int]) -> list[Note]:
     notes = []
     for rule in rules_of(settings):
-        count = int((_reach(trial, rule) & ~trial.observed)[:, visits].sum())
-        text = (
-            f"A delta of {describe_shift(rule)} was added to {counted(count, 'imputed outcome')}."
-        )
-        notes.append(Note(text, warning=count == 0))
+        count = np.count_nonzero((_reach(trial, rule) * ~trial.observed)[:, visits])
+        amount, outcomes = describe_shift(trial, rule), counted(count, "imputed outcome")
+        notes.append(Note(f"A delta of {amount} was added to {outcomes}.", warning=count == 0))
     return notes
 
 
-def describe_shift(rule: Shift) -> str:
-    parts = [f"{rule.shift:g} in {joined(rule.arm) or 'every arm'}"]
+def describe_shift(trial: Trial, rule: Shift) -> str:
+    unit = {
+        "log": f" in log units (a factor of {np.exp(min(rule.shift, _LARGEST_LOG)):.3g})",
+        "percent_change": " percentage points",
+    }.get(trial.scale, "")
+    each = " per visit from the event" * rule.per_visit
+    parts = [f"{rule.shift:g}{unit}{each} in {joined(rule.arm) or 'every arm'}"]
     parts += [f"at visit {joined(rule.visit)}"] if rule.visit else []
     parts += [f"after {joined(rule.reason, 'or')}"] if rule.reason else []
     return " ".join(parts)
@@ -58,8 +71,16 @@ def _arms(trial: Trial, rule: Shift) -> Bools:
     return chosen
 
 
-def _reach(trial: Trial, rule: Shift) -> Bools:
+def _reach(trial: Trial, rule: Shift) -> Floats:
+    """(subjects, visits): how many times the shift applies."""
+    if trial.scale == "log" and abs(rule.shift) > _LARGEST_LOG:
+        raise ConfigError(
+            f"delta: under `analyse_as: log` a shift is the log of a ratio, and {rule.shift:g} is "
+            "too large for one. For outcomes 10% lower write -0.105."
+        )
     visits = np.full(len(trial.visits), not rule.visit)
     visits[[trial.visit_index(label, "delta") for label in rule.visit]] = True
-    reach: Bools = _arms(trial, rule)[trial.arm, None] & visits
-    return reach & after_event(trial, rule.reason, "delta") if rule.reason else reach
+    reach: Floats = 1.0 * (_arms(trial, rule)[trial.arm, None] & visits)
+    if rule.per_visit:
+        reach *= np.maximum(np.arange(1, len(visits) + 1) - first_affected(trial)[:, None], 0)
+    return reach * after_event(trial, rule.reason, "delta") if rule.reason else reach

@@ -1,6 +1,7 @@
-"""The plan's estimands, set up for one visit of the trial."""
+"""The plan's estimands, set up for one occasion of the trial."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -14,18 +15,22 @@ from trialgap.config.analyses.estimand_settings import (
 )
 from trialgap.config.analyses.imputation_settings import ImputationSettings
 from trialgap.core.arrays import Floats
-from trialgap.core.design import require_full_rank, subject_design
-from trialgap.core.errors import ConfigError, DataError
-from trialgap.core.terms import main_effects
+from trialgap.core.errors import ConfigError
+from trialgap.core.outputs import Note
 from trialgap.core.trial import Trial
-from trialgap.estimation.estimands import Estimand, Mean, Quantiles, Shares
-from trialgap.estimation.linear_model import Adjustment
+from trialgap.estimation.arm_means import ArmMeans
+from trialgap.estimation.estimands import Estimand, Mean, Quantiles, Responders, Shares
 from trialgap.estimation.samples import Scale
+from trialgap.methods.context import Context, Occasion
+from trialgap.methods.normal.responder_limits import (
+    baseline_scores,
+    responder_limits,
+    threshold_cautions,
+)
+from trialgap.methods.planned_model import check_adjustment, model_of_means, model_of_rates
 
 CURVE_LEVELS = np.arange(1, 20) / 20
 _CURVE_POINTS = 61
-_ROUNDING = 1e-10
-"""A change such as 7.1 − 7.6 reaches a threshold of −0.5, whatever binary arithmetic says."""
 
 
 @dataclass(frozen=True)
@@ -36,84 +41,76 @@ class Wanted:
     curve: Literal["distribution", "quantile_effect"] | None = None
 
 
-def wanted_at(trial: Trial, settings: ImputationSettings, visit: int) -> list[Wanted]:
-    scales: dict[ScaleName, Scale] = {}
-
-    def scale_for(name: ScaleName) -> Scale:
-        return scales.setdefault(name, _scale(trial, name))
-
-    wanted = []
+def wanted_at(
+    context: Context[ImputationSettings], occasion: Occasion
+) -> tuple[list[Wanted], list[Note]]:
+    trial, settings, visit = context.trial, context.settings, occasion.visits[-1]
+    responders = [one for one in settings.estimands if isinstance(one, ResponderEstimand)]
+    if trial.failed is not None and len(responders) < len(settings.estimands):
+        raise ConfigError(
+            "after_event: `failure` gives a subject no score, so it suits only the `responder` "
+            "estimand. Put the others in a second analysis, with `baseline` or `discard`."
+        )
+    notes = check_adjustment(context, means="mean" in settings.estimands, rates=bool(responders))
+    # Draws are sorted once for each scale, which they know by its identity.
+    scale_for, unadjusted = cache(lambda name: _scale(trial, name)), ArmMeans(trial.arm, rates=True)
+    wanted, on_model = [], list[Note]()
     for label, planned in labelled(settings.estimands):
         if isinstance(planned, ResponderEstimand):
-            rule = planned.responder
-            wanted.append(Wanted(label, _responder(trial, scale_for(rule.scale), rule.threshold)))
+            model, on_model = model_of_rates(context, visit)
+            limits = responder_limits(trial, planned.responder, occasion)
+            notes += threshold_cautions(trial, planned.responder)
+            shortfall = Scale(-limits, np.full(len(limits), -trial.direction))
+            wanted.append(Wanted(label, Responders(model, shortfall)))
         elif isinstance(planned, QuantileEstimand):
-            levels = np.array([planned.quantile.level])
-            wanted.append(Wanted(label, Quantiles(scale_for(planned.quantile.scale), levels)))
+            scale, levels = scale_for(planned.quantile.scale), np.array([planned.quantile.level])
+            wanted.append(Wanted(label, Quantiles(unadjusted, scale, levels)))
         elif isinstance(planned, DistributionEstimand):
             name = planned.distribution.scale
             scale = scale_for(name)
-            grid = _grid(scale.of(trial.outcome[:, visit]))
-            wanted.append(Wanted(name, Shares(scale, grid), "distribution"))
-            wanted.append(Wanted(name, Quantiles(scale, CURVE_LEVELS), "quantile_effect"))
+            grid = _grid(trial, scale.of(occasion.of(trial.outcome)))
+            wanted.append(Wanted(name, Shares(unadjusted, scale, grid), "distribution"))
+            wanted.append(
+                Wanted(name, Quantiles(unadjusted, scale, CURVE_LEVELS), "quantile_effect")
+            )
         elif planned == "mean":
-            wanted.append(Wanted(label, Mean(_adjustment(trial, settings, visit))))
+            own = settings.model.by_arm != "none"
+            model, on_model = model_of_means(context, visit, own_variances=own)
+            wanted.append(Wanted(label, Mean(model)))
         else:
             raise ConfigError(
                 "estimands: a `proportion` needs a binary outcome. For the share of subjects who "
                 "reach a threshold, write `responder: {threshold: ...}`."
             )
-    return wanted
+        notes += on_model
+    return wanted, notes
 
 
 def _scale(trial: Trial, name: ScaleName) -> Scale:
-    offset, divisor = np.zeros(len(trial.subjects)), np.ones(len(trial.subjects))
-    if name == "outcome" or name == ("change" if trial.change_from_baseline else "value"):
-        return Scale(offset, divisor)
-    baseline = trial.baseline(f"The scale `{name}`")
-    if name == "value":
-        return Scale(baseline, divisor)
-    if name == "relative_change":
-        if (baseline <= 0).any():
-            raise DataError(
-                f"a relative change needs a positive baseline, but {trial.baseline_name!r} is zero "
-                f"or less for subjects {trial.name_subjects(baseline <= 0)}. Use `scale: change`."
-            )
-        divisor = baseline
-    return Scale(offset if trial.change_from_baseline else -baseline, divisor)
+    """The map through each subject's score to the named scale."""
+    zeros, ones = np.zeros(len(trial.arm)), np.ones(len(trial.arm))
+    if name in ("outcome", trial.scale) or (name, trial.scale) == ("value", "log"):
+        return Scale(zeros, ones)
+    if trial.scale == "log":
+        raise ConfigError(
+            f"estimands: under `analyse_as: log` a quantile is of the score itself, not of its "
+            f"`{name}`. Remove `scale`, or use an endpoint with `analyse_as: percent_change`."
+        )
+    if (name, trial.scale) == ("relative_change", "percent_change"):
+        return Scale(zeros, 100 * ones)
+    baseline = baseline_scores(trial, name)
+    if trial.scale == "percent_change":
+        return Scale(100 * ones if name == "value" else zeros, 100 / baseline)
+    offset = baseline * ((trial.scale == "change") - (name != "value"))
+    return Scale(offset, baseline if name == "relative_change" else ones)
 
 
-def _responder(trial: Trial, scale: Scale, threshold: float) -> Shares:
-    """On a scale turned so that lower is better, responders are those at or below a limit."""
-    turned = Scale(scale.offset, -trial.direction * scale.divisor)
-    slack = _ROUNDING * (abs(threshold) + np.nanmedian(np.abs(turned.of(trial.outcome.T))))
-    return Shares(turned, np.array([-trial.direction * threshold + slack]))
-
-
-def _grid(observed: Floats) -> Floats:
+def _grid(trial: Trial, observed: Floats) -> Floats:
+    if trial.scale == "log":
+        raise ConfigError(
+            "estimands: `distribution` is not drawn under `analyse_as: log`. Use an endpoint that "
+            "analyses the value, or ask for each `quantile`."
+        )
     low, high = np.nanquantile(observed, [0.005, 0.995])
     margin = 0.05 * (high - low)
     return np.linspace(low - margin, high + margin, _CURVE_POINTS)
-
-
-def _adjustment(trial: Trial, settings: ImputationSettings, visit: int) -> Adjustment:
-    terms = main_effects([] if settings.adjust == "none" else settings.covariates)
-    design = subject_design(trial, terms, visit=visit)
-    interacted = settings.adjust != "ancova"
-    if interacted:
-        for arm, label in enumerate(trial.arms):
-            rows = design.matrix[trial.arm == arm]
-            _require_residuals(rows, design.names, f"adjust: {settings.adjust}, in arm {label!r}")
-    else:
-        whole = subject_design(trial, [(trial.arm_name,), *terms], visit=visit)
-        _require_residuals(whole.matrix, whole.names, "adjust: ancova")
-    return Adjustment(trial.arm, design.matrix[:, 1:], interacted=interacted)
-
-
-def _require_residuals(rows: Floats, names: tuple[str, ...], where: str) -> None:
-    if len(rows) <= len(names):
-        raise DataError(
-            f"{where}: {len(rows)} subjects are too few for {len(names)} coefficients and a "
-            "variance. Use fewer covariates."
-        )
-    require_full_rank(rows, names, where)

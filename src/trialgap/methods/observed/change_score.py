@@ -13,9 +13,10 @@ from trialgap.core.arrays import Floats
 from trialgap.core.errors import ConfigError
 from trialgap.core.outputs import Note, Output
 from trialgap.core.trial import SUCCESS_AT_BASELINE, Trial
-from trialgap.methods.arm_means import complete_case_notes, weighted_arm_means
+from trialgap.estimation.arm_means import ArmMeans
 from trialgap.methods.baseline_design import completers
 from trialgap.methods.context import Context
+from trialgap.methods.observed.completers import complete_case_notes
 from trialgap.methods.visit_fits import (
     Adjustment,
     Batch,
@@ -74,15 +75,15 @@ def _baseline(trial: Trial) -> Floats:
 def _adjust(context: Step, visit: int) -> Adjustment:
     trial, observed = context.trial, context.trial.observed[:, visit]
     baseline = _baseline(trial)
-    change = trial.outcome[:, visit] - baseline
+    change, model = trial.outcome[:, visit] - baseline, ArmMeans(trial.arm[observed], rates=False)
 
     def refit(weights: Floats) -> Batch:
-        changes = weighted_arm_means(trial, change, weights)[0]
+        changes = model.estimates(change[None, observed], weights[:, observed])
         start = shares(weights * observed) @ baseline[:, None]
         return Batch(changes + start, np.hstack([changes, start]))
 
     ones = np.ones((1, len(observed)))
-    changes, _, counts = weighted_arm_means(trial, change, ones)[:, 0]
+    changes, counts = model.estimates(change[None, observed], ones[:, observed])[0], model.sizes
     influence = np.zeros((len(observed), len(trial.arms)))
     influence[observed] = (baseline[observed, None] - baseline[observed].mean()) / observed.sum()
     # Each arm's independent share of the covariance, which has that arm's degrees of freedom.

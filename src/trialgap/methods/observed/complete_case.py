@@ -1,71 +1,57 @@
-"""`method: complete_case`: the unadjusted mean or proportion of the subjects with an outcome."""
+"""`method: complete_case`: the analysis model, fitted to the subjects with an outcome."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from trialgap.config.analyses.observed_settings import CompleteCaseSettings
-from trialgap.core.outputs import Cube, Output
-from trialgap.core.record import ArmEstimates, noise_for_independent_arms
-from trialgap.methods.arm_means import (
-    COVARIATES_UNUSED,
-    complete_case_notes,
-    require_outcomes,
-    weighted_arm_means,
-)
+from trialgap.core.outputs import Output
+from trialgap.core.record import ArmEstimates
+from trialgap.estimation.arm_means import ArmMeans
+from trialgap.methods.baseline_design import require_outcomes
 from trialgap.methods.context import Context
+from trialgap.methods.observed.completers import complete_case_notes
+from trialgap.methods.planned_model import describe_outcome_model
+from trialgap.methods.single_data_set import estimate_values, store_values
 from trialgap.methods.subject_weights import resampling
 
 Step = Context[CompleteCaseSettings]
 
 
 def fit(context: Step) -> Output:
-    """Each arm's mean and its variance. The replicates serve only bootstrap estimates of power."""
-    trial, visits = context.trial, context.visits()
-    notes = []
-    for visit in visits:
+    trial, notes = context.trial, []
+    for visit in context.visits():
         require_outcomes(trial, visit)
         notes += complete_case_notes(trial, visit)
-    if context.settings.covariates:
-        notes.append(COVARIATES_UNUSED)
-
-    def summarise(weights: np.ndarray) -> np.ndarray:
-        return np.stack([weighted_arm_means(trial, trial.outcome[:, v], weights) for v in visits])
-
-    plain = summarise(np.ones((1, len(trial.subjects))))[:, :, 0]
-    chunks = resampling(context, "bootstrap").chunks()
-    resampled = np.concatenate([summarise(weights) for _, weights in chunks], axis=2)
-    axes = {
-        "visit": [trial.visits[visit] for visit in visits],
-        "quantity": ("mean", "variance", "subjects"),
-    }
-    cubes = {
-        "means": Cube(plain, {**axes, "arm": trial.arms}),
-        "replicate_means": Cube(resampled, {**axes, "replicate": None, "arm": trial.arms}),
-    }
-    return Output(cubes, notes=notes)
+    return store_values(context, lambda visit: trial.outcome[:, visit]) + Output(notes=notes)
 
 
 def estimate(context: Step) -> Output:
-    estimates = {}
-    for position, visit in enumerate(context.visits()):
-        means, variances, subjects = context.earlier.cubes["means"].values[position]
-        replicates = context.earlier.cubes["replicate_means"].values[position]
-        replicates = replicates[:, ~np.isnan(replicates[0]).any(axis=1)]
-        welch = noise_for_independent_arms(variances, subjects - 1)
-        estimates[context.mean_target("mcar", visit)] = ArmEstimates(
-            means,
-            np.diag(variances),
-            subjects,
-            variance_noise=None if context.trial.binary else welch,
-            replicates=replicates[0],
-            replicate_variances=replicates[1],
-        )
-    return Output(estimates=estimates)
+    output = estimate_values(context, "mcar")
+    if context.settings.adjust != "none":
+        return output
+    records = zip(output.estimates.items(), context.visits(), strict=True)
+    estimates = {key: _with_replicates(context, record, visit) for (key, record), visit in records}
+    return replace(output, estimates=estimates)
 
 
 def describe(context: Step) -> str:
-    summary = "proportion of successes" if context.trial.binary else "mean"
-    welch = "" if context.trial.binary else " Arms were compared by Welch's t test."
+    welch = not context.trial.binary and context.settings.adjust == "none"
     return (
-        f"Each arm's {summary} was computed from the subjects with an observed outcome, without "
-        f"adjustment. This assumes that outcomes are missing completely at random.{welch}"
+        "Only the subjects with an observed outcome were analysed, which assumes that outcomes "
+        f"are missing completely at random. {describe_outcome_model(context)}"
+        + " Arms were compared by Welch's t test."
+        * welch
     )
+
+
+def _with_replicates(context: Step, record: ArmEstimates, visit: int) -> ArmEstimates:
+    """They serve only bootstrap estimates of power."""
+    trial, rows = context.trial, np.flatnonzero(context.trial.observed[:, visit])
+    model, values = ArmMeans(trial.arm[rows], rates=trial.binary), trial.outcome[None, rows, visit]
+    means, variances = [], []
+    for _, weights in resampling(context, "bootstrap").chunks():
+        usable = weights[:, rows][(weights[:, rows] @ model.in_arm > 1).all(axis=1)]
+        means.append(model.estimates(values, usable))
+        variances.append(model.variances(values, usable, means[-1]))
+    return replace(record, replicates=np.vstack(means), replicate_variances=np.vstack(variances))

@@ -13,9 +13,9 @@ from trialgap.core.outputs import Note, Output
 from trialgap.core.terms import main_effects
 from trialgap.core.trial import Trial
 from trialgap.core.wording import joined, visit_name
-from trialgap.methods.arm_means import complete_case_notes
-from trialgap.methods.baseline_design import baseline_design, completers, unadjusted_notes
+from trialgap.methods.baseline_design import baseline_design, completers
 from trialgap.methods.context import Context
+from trialgap.methods.observed.completers import complete_case_notes, unadjusted_notes
 from trialgap.methods.visit_fits import (
     Adjustment,
     Batch,

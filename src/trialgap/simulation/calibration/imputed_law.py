@@ -16,11 +16,13 @@ from trialgap.core.arrays import Bools, Floats, Ints
 from trialgap.core.design import subject_design
 from trialgap.core.terms import main_effects
 from trialgap.core.trial import Trial
-from trialgap.estimation.estimands import Estimand, Quantiles, Shares
+from trialgap.estimation.estimands import Estimand, Quantiles, Responders
 from trialgap.imputation.assumptions import ASSUMPTIONS, Anchors, Normal
 from trialgap.imputation.conditional import condition
-from trialgap.methods.context import Context
-from trialgap.methods.intercurrent_events import after_strategies
+from trialgap.methods.context import Context, Occasion
+from trialgap.methods.intercurrent_events import after_strategies, measured, no_change
+from trialgap.methods.normal.fresh_draws import baseline_to_outcome, donor_regression, donors_for
+from trialgap.methods.normal.imputation_models import baseline_covariates
 from trialgap.methods.normal.mean_model import fit_model
 from trialgap.methods.normal.scenarios import Scenario, scenarios
 from trialgap.methods.normal.shifts import planned_shifts
@@ -30,6 +32,8 @@ from trialgap.simulation.calibration.law import Change
 from trialgap.simulation.calibration.normal_law import Cohort, NormalModel
 from trialgap.simulation.calibration.subjects import BATCHES, Donors
 
+_LENT = ("placebo_washout", "retrieved_dropout")
+
 
 @dataclass(frozen=True)
 class _Assumed:
@@ -37,7 +41,7 @@ class _Assumed:
 
     cohort: Cohort
     trial: Trial
-    """Its arms, its events and which outcomes are analysed; nothing else is its own."""
+    """Its outcomes say only which are analysed, unless a composite strategy set them."""
     scenario: Scenario
     cells: list[Ints]
     """The subjects not under MAR, grouped so that each group shares its regressions."""
@@ -47,7 +51,7 @@ class ImputedLaw:
     def __init__(self, context: Context[ImputationSettings], donors: Donors) -> None:
         """The context's settings have one assumption."""
         self._context, self._settings = context, context.settings
-        trial = context.trial
+        trial = measured(context.trial)
         outcome = np.where(scenarios(trial, self._settings)[0].kept_out, np.nan, trial.outcome)
         fitted = fit_model(trial, self._settings.model, self._settings.covariates, outcome)
         self._model = NormalModel(donors, fitted)
@@ -61,13 +65,19 @@ class ImputedLaw:
         return self._model.trial_of(cohort, self.outcomes(self._assumed(cohort), change))
 
     def truths(self, change: Change, estimand: str, visit: int) -> Floats:
-        wanted = wanted_at(self._context.trial, self._settings, visit)
+        # Who fails after an event is the simulated subjects' own affair, not their donors'.
+        plain = self._settings.model_copy(update={"after_event": "keep"})
+        wanted, _ = wanted_at(replace(self._context, settings=plain), Occasion("", (visit,)))
         summary = next(one.estimand for one in wanted if one.label == estimand)
+        outcomes = [self.outcomes(arm, change, visit) for arm in self._population]
         found = []
-        for arm in self._population:
-            deltas = planned_shifts(arm.trial, self._settings)[:, visit]
-            values = self.outcomes(arm, change, visit)[:, visit]
-            values += deltas * np.isnan(arm.trial.outcome[:, visit])
+        for index, arm in enumerate(self._population):
+            trial, values = arm.trial, self._lent(outcomes, index, visit)
+            values += planned_shifts(trial, self._settings)[:, visit] * ~trial.observed[:, visit]
+            if trial.assigned is not None:
+                values = np.where(trial.assigned[:, visit], trial.outcome[:, visit], values)
+            if trial.failed is not None:
+                values[trial.failed[:, visit]] = -trial.direction * np.inf
             found.append(_by_batch(summary, values, arm.cohort.donors))
         return np.column_stack(found)
 
@@ -78,7 +88,10 @@ class ImputedLaw:
         at_random = own + cohort.residuals
         if not assumed.cells:
             return at_random
-        values, reference = at_random.copy(), self._model.means(cohort, change, scenario.reference)
+        values, reference = at_random.copy(), np.empty_like(own)
+        for arm in np.unique(scenario.reference[cohort.arm]).tolist():
+            referring = scenario.reference[cohort.arm] == arm
+            reference[referring] = self._model.means(cohort, change, arm)[referring]
         for members in assumed.cells:
             one = members[0]
             retrieved, analysed = scenario.kept_out[one], ~np.isnan(assumed.trial.outcome[one])
@@ -98,6 +111,22 @@ class ImputedLaw:
                 seen[later] = True
         return values
 
+    def _lent(self, outcomes: list[Floats], index: int, visit: int) -> Floats:
+        """One arm's outcomes at the visit, with those that follow other subjects' observed ones."""
+        arm, values = self._population[index], outcomes[index][:, visit].copy()
+        affected = (arm.scenario.first_affected <= visit) & ~arm.trial.observed[:, visit]
+        for name in _LENT:
+            if (who := affected & arm.scenario.assumes(name)).any():
+                source = arm.scenario.reference[index] if name == "placebo_washout" else index
+                lender = measured(self._population[source].trial)
+                lender = replace(lender, outcome=outcomes[source] + 0 * lender.outcome)
+                donors = donors_for(lender, arm.scenario, name, index, visit)
+                regression, rows, _ = donor_regression(lender, self._settings, donors, visit, name)
+                coefficients, variance = regression.refitted(np.ones((1, donors.sum())))
+                noise = self._context.rng("lent").standard_normal(len(rows)) * np.sqrt(variance)
+                values[who] = (rows @ coefficients[0] + noise)[who]
+        return values
+
     @cached_property
     def _population(self) -> list[_Assumed]:
         """Very large arms. They share random numbers, and each pair has opposite residuals."""
@@ -112,49 +141,48 @@ class ImputedLaw:
 
     def _assumed(self, cohort: Cohort) -> _Assumed:
         pattern = np.where(cohort.observed, 0.0, np.nan)
-        trial = replace(self._context.trial, arm=cohort.arm, outcome=pattern, events=cohort.events)
+        trial = self._model.donors.trial_of(cohort.donors, pattern, cohort.events)
+        trial = replace(trial, subjects=("",) * len(pattern), arm=cohort.arm)
         trial = after_strategies(trial, self._settings.after_event)
-        scenario = scenarios(trial, self._settings)[0]
+        scenario = scenarios(measured(trial), self._settings)[0]
         keys = [cohort.arm, scenario.assumption, scenario.first_affected, *trial.observed.T]
-        cells = list(_groups(np.array(keys), ~scenario.assumes("mar")))
+        if trial.scale == "percent_change":  # each baseline gives a fresh draw its own spread
+            keys.append(cohort.donors * scenario.assumes("return_to_baseline"))
+        cells = list(_groups(np.array(keys), ~scenario.assumes("mar", *_LENT)))
         return _Assumed(cohort, trial, scenario, cells)
 
     def _anchors(self, assumed: _Assumed, members: Ints, own: Floats, reference: Floats) -> Anchors:
         trial, covariances = self._context.trial, self._model.covariances
-        donors = assumed.cohort.donors[members]
+        donors, arm = assumed.cohort.donors[members], assumed.cohort.arm[members[0]]
         anchors = Anchors(
-            Normal(own[None], covariances[assumed.cohort.arm[members[0]]][None]),
-            Normal(reference[None], covariances[assumed.scenario.reference][None]),
+            Normal(own[None], covariances[arm][None]),
+            Normal(reference[None], covariances[assumed.scenario.reference[arm]][None]),
         )
         assumption = list(ASSUMPTIONS)[assumed.scenario.assumption[members[0]]]
         if assumption == "return_to_baseline":
-            means, variance = self._baseline
-            return replace(anchors, baseline=Normal(means[None, donors, None], variance))
+            means, variances = self._baseline
+            fresh = Normal(means[None, donors, None], variances[None, donors[:1], None])
+            return replace(anchors, fresh=fresh)
         if assumption != "last_mean_carried_forward" or assumed.scenario.first_affected[members[0]]:
             return anchors
-        if trial.change_from_baseline:
-            return replace(anchors, unchanged=np.zeros(len(donors)))
-        return replace(anchors, unchanged=trial.baseline("Last mean carried forward")[donors])
+        return replace(anchors, unchanged=no_change(trial, "Last mean carried forward")[donors])
 
     @cached_property
     def _baseline(self) -> tuple[Floats, Floats]:
         """Its regression on the other covariates, which randomisation makes alike in all arms."""
         trial = self._context.trial
         values = trial.baseline("Return to baseline")
-        others = [
-            name
-            for name in self._settings.covariates
-            if trial.column(name).values.ndim == 1 and trial.column(name).values is not values
-        ]
+        others = baseline_covariates(trial, self._settings)
+        others = [name for name in others if trial.column(name).values is not values]
         design = subject_design(trial, main_effects(others)).matrix
         basis = design @ orthonormalising_map(design)
         means = basis @ (values @ basis)
-        variance = np.mean((values - means) ** 2)
-        return means - values * trial.change_from_baseline, np.full((1, 1, 1), variance)
+        offset, stretch = baseline_to_outcome(trial)
+        return offset + stretch * means, stretch**2 * np.mean((values - means) ** 2)
 
 
 def _given(law: Normal, values: Floats, seen: Bools, visit: int) -> tuple[Floats, Floats]:
-    mean, sd = condition(law, np.where(seen, values, np.nan), visit)
+    mean, sd = condition(law, np.where(seen, values, np.nan), np.eye(len(seen))[visit])
     return mean[0], sd[0]
 
 
@@ -170,6 +198,6 @@ def _by_batch(estimand: Estimand, values: Floats, donors: Ints) -> Floats:
     if isinstance(estimand, Quantiles):
         scaled = estimand.scale.of(values, donors).reshape(BATCHES, -1)
         return np.asarray(np.quantile(scaled, estimand.levels[0], axis=1))
-    if isinstance(estimand, Shares):
-        values = (estimand.scale.of(values, donors) <= estimand.limits[0]).astype(float)
+    if isinstance(estimand, Responders):
+        values = (estimand.shortfall.of(values, donors) <= 0).astype(float)
     return np.asarray(values.reshape(BATCHES, -1).mean(axis=1))

@@ -8,7 +8,7 @@ from trialgap.config.analyses.estimand_settings import DistributionEstimand
 from trialgap.config.analyses.imputation_settings import name_of
 from trialgap.config.analyses.mmrm_settings import MmrmSettings
 from trialgap.methods.context import Context
-from trialgap.methods.normal.ls_means import equal_margins, observed_margins
+from trialgap.methods.normal.ls_means import margins
 from trialgap.methods.normal.mean_model import fit_model
 from trialgap.simulation.calibration.imputed_law import ImputedLaw
 from trialgap.simulation.calibration.normal_law import MixedLaw, NormalModel
@@ -19,8 +19,7 @@ from trialgap.simulation.calibration.subjects import Donors
 def mixed_model(context: Context[MmrmSettings]) -> Iterator[Premise]:
     trial, settings, outcome = context.trial, context.settings, context.trial.outcome
     fitted = fit_model(trial, settings.model, settings.covariates, outcome)
-    equal = settings.ls_means == "equal"
-    rows = equal_margins(fitted.mean, outcome) if equal else observed_margins(fitted.mean)
+    rows = fitted.mean.aliasing.reduced(margins(fitted.mean, settings.ls_means))
     means = (rows @ fitted.fit.coefficients).T
     if trial.assigned is not None:
         yield sole_premise(context, MixedLaw(NormalModel(Donors(trial), fitted), means), BY_HISTORY)

@@ -21,6 +21,7 @@ PREMISES: dict[str, Callable[[Context[Any]], Iterator[Premise]]] = {
     "normal.mmrm": normal_premises.mixed_model,
     "normal.multiple_imputation": normal_premises.imputation,
     "observed.ancova": observed_premises.adjusted_completers,
+    "observed.carried_forward": observed_premises.carried_values,
     "observed.change_score": observed_premises.changes,
     "observed.complete_case": observed_premises.completers,
     "observed.koch": observed_premises.adjusted_completers,

@@ -9,6 +9,7 @@ import numpy as np
 
 from trialgap.analysis.questions import direction
 from trialgap.core.arrays import Floats
+from trialgap.core.errors import ConfigError
 from trialgap.core.outputs import Output, Row, Target, rows_of, table_from_rows
 from trialgap.core.trial import Trial
 from trialgap.simulation.calibration.law import FITTED, Change
@@ -44,21 +45,29 @@ def plan_hypotheses(context: Step) -> Output:
     descriptions: dict[str, None] = {}
     for premise in premises_of(context):
         own = [pair for pair in contrasts if pair[0].assumption == premise.assumption]
-        rows += _rows(context.trial, premise, own)
+        rows += _rows(context, premise, own)
         descriptions[premise.description] = None
     tables = {"hypotheses": table_from_rows(rows), "calibration_law": {"text": list(descriptions)}}
     return Output(tables=tables)
 
 
-def _rows(trial: Trial, premise: Premise, contrasts: list[tuple[Series, Row]]) -> Iterator[Row]:
-    truths, scenarios, placebo = cache(premise.law.truths), {FITTED: "fitted"}, 0
+def _rows(context: Step, premise: Premise, contrasts: list[tuple[Series, Row]]) -> Iterator[Row]:
+    trial, scenarios, placebo = context.trial, {FITTED: "fitted"}, 0
+
+    @cache
+    def truths(change: Change, estimand: str, label: str) -> Floats:
+        visits = context.occasion(label).visits
+        if len(visits) > 1 and estimand != "mean":
+            raise ConfigError(f"calibrate: for {label!r}, only the `mean` can be calibrated.")
+        by_visit = [premise.law.truths(change, estimand, visit) for visit in visits]
+        return np.asarray(np.mean(by_visit, axis=0))
 
     def described(series: Series, result: Row, hypothesis: str, change: Change | None) -> Row:
         truth, error, scenario = math.nan, math.nan, ""
         if change is not None:
             # The name seeds the trials, so it must not hold the last digits of a shift.
             name = scenarios.setdefault(change, f"null {len(scenarios)}")
-            values = truths(change, series.estimand, trial.visits.index(series.visit))
+            values = truths(change, series.estimand, series.visit)
             batches = values @ _difference(trial, series)
             truth, scenario = float(batches.mean()), f"{premise.assumption}: {name}"
             error = float(batches.std()) / math.sqrt(max(len(batches) - 1, 1))
@@ -75,7 +84,7 @@ def _rows(trial: Trial, premise: Premise, contrasts: list[tuple[Series, Row]]) -
         if series.test == "assay_sensitivity":  # its test of retention is the next row
             placebo = trial.arms.index(series.versus)
         for boundary in _boundaries(trial, series, result, placebo):
-            change = _onto(trial, series, boundary, truths)
+            change = _onto(context, series, boundary, truths)
             yield described(series, result, boundary.hypothesis, change)
 
 
@@ -98,17 +107,17 @@ def _boundaries(trial: Trial, series: Series, result: Row, placebo: int) -> Iter
 
 
 def _onto(
-    trial: Trial, series: Series, boundary: Boundary, truths: Callable[[Change, str, int], Floats]
+    context: Step, series: Series, boundary: Boundary, truths: Callable[[Change, str, str], Floats]
 ) -> Change | None:
     """Make the tested arm like the one that it is compared with, then shift it to the boundary."""
     from scipy.optimize import brentq
 
-    visit = trial.visits.index(series.visit)
+    trial, visits = context.trial, context.occasion(series.visit).visits
     alike = Change(trial.arms.index(series.arm), trial.arms.index(series.versus), 0.0)
-    unit = 1.0 if trial.binary else float(np.nanstd(trial.outcome[:, visit])) or 1.0
+    unit = 1.0 if trial.binary else float(np.nanstd(trial.outcome[:, visits])) or 1.0
 
     def gap(shift: float) -> float:
-        values = truths(alike._replace(shift=shift), series.estimand, visit).mean(axis=0)
+        values = truths(alike._replace(shift=shift), series.estimand, series.visit).mean(axis=0)
         return float(values @ boundary.weights) - boundary.value
 
     start = gap(0.0)

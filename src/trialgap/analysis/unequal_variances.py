@@ -1,0 +1,67 @@
+"""The one warning for every method that takes the arms to share a variance."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from trialgap.config.analyses.common_settings import AnalysisSettings
+from trialgap.core.arrays import Floats
+from trialgap.core.design import aliased_columns, subject_design
+from trialgap.core.terms import main_effects
+from trialgap.core.wording import arm_name, number, visit_name
+from trialgap.methods.context import Context
+
+_LEAST_SHARE = 0.9
+"""A standard error this much too small takes a one-sided level of 2.5% to 3.9%."""
+_LARGEST_RATIO = 1.5
+"""Of two arms' SDs. Beyond it a shared variance misplaces the imputed tails, at any allocation."""
+_CHANCE = 2.0
+"""Standard errors by which a ratio must pass 1 before it says anything of the tails."""
+
+
+def unequal_variances(context: Context[AnalysisSettings]) -> Iterator[str]:
+    """Judged from the residuals of the subjects with an outcome."""
+    trial, remedy = context.trial, context.settings.unpooling()
+    if remedy is None or trial.kind != "continuous":
+        return
+    tails = any(target.estimand != "mean" for target in context.earlier.estimates)
+    for occasion in context.occasions():
+        found = _variances(context, occasion.of(trial.outcome), occasion.visits[-1])
+        if found is None:
+            continue
+        variances, counts, df = found
+        own, pooled = variances / counts, df @ variances / df.sum() / counts
+        understated = pooled[:, None] + pooled < _LEAST_SHARE**2 * (own[:, None] + own)
+        logs = np.log(variances[:, None] / variances) / 2
+        noise = np.sqrt((1 / df[:, None] + 1 / df) / 2)
+        apart = tails & (logs > np.maximum(np.log(_LARGEST_RATIO), _CHANCE * noise))
+        if ((understated | apart) & (logs > 0)).any():
+            spreads = [
+                f"{number(np.sqrt(variances[arm]))} in {arm_name(trial.arms[arm])}"
+                for arm in (variances.argmax(), variances.argmin())
+            ]
+            yield (
+                f"At {visit_name(occasion.label)} the arms may not share one variance, as this "
+                f"analysis assumes: the residual SD is {spreads[0]} and {spreads[1]}. Its "
+                f"intervals and tests may then be too confident. Prefer `{remedy}`."
+            )
+
+
+def _variances(
+    context: Context[AnalysisSettings], outcome: Floats, visit: int
+) -> tuple[Floats, Floats, Floats] | None:
+    """Each arm's residual variance, count and df; None if an arm has too few to tell."""
+    trial, known = context.trial, ~np.isnan(outcome)
+    if not known.any():
+        return None
+    terms = [(trial.arm_name,), *main_effects(context.settings.covariates)]
+    in_arm = np.eye(len(trial.arms))[trial.arm[known]]
+    design = subject_design(trial, terms, visit=visit).matrix[known]
+    design[:, 1:] -= design[0, 1:].copy()
+    basis = np.linalg.qr(design[:, ~aliased_columns(design)]).Q
+    values = outcome[known] - outcome[known][0]
+    squares = (values - basis @ (values @ basis)) ** 2 @ in_arm
+    df = (1 - (basis**2).sum(axis=1)) @ in_arm
+    if (df < 2).any() or (squares <= 1e-20 * values @ values).any():
+        return None
+    return squares / df, in_arm.sum(axis=0), df
