@@ -89,7 +89,7 @@ def test_failing_analysis_lets_the_others_finish_and_withdraws_the_report(report
     finished = reported.attempt("--cores", "1")
 
     assert finished.returncode == 1
-    assert jobs_in(finished.stdout) == {"fit plain", "estimate plain", "test plain"}
+    assert jobs_in(finished.stdout) == {"ingest one", "fit plain", "estimate plain", "test plain"}
     assert finished.stderr.count("error:") == 1
     assert "'broken'" in finished.stderr
     assert "Did you mean 'start'?" in finished.stderr

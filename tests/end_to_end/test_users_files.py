@@ -15,7 +15,7 @@ THEIRS = [
     "results/report/draft.docx",
     "results/interim_dmc/job.json",
     "results/.scratch/notes.txt",
-    "results/analyses/plain/fit/mine.txt",
+    "results/analyses/plain/fit/mine.parquet",
     "reports/outdated/csr.docx",
     "reports/outdated/tests.csv",
     "reports/simulation.csv",
