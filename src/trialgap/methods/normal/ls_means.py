@@ -30,14 +30,6 @@ def require_comparable(model: MeanModel, by_visit: Floats, visits: Sequence[int]
         raise model.not_estimable("the difference between arms", rows - rows[0], at_fault)
 
 
-def observed_margins(model: MeanModel) -> Floats:
-    return model.aliasing.reduced(margins(model, "observed"))
-
-
-def equal_margins(model: MeanModel, outcome: Floats) -> Floats:
-    return model.aliasing.reduced(margins(model, "equal"))
-
-
 def _observed_margins(model: MeanModel) -> Floats:
     """The design averaged over all subjects, as if all were in one arm."""
     arms = range(len(model.trial.arms))

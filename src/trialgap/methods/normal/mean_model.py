@@ -27,9 +27,6 @@ _STRUCTURE_NAMES = {
 }
 
 
-_NO_COLUMNS = Design(np.empty(0), ())
-_NO_ALIASING = Aliasing(np.zeros(0, dtype=bool), np.empty(0), np.empty(0), np.empty(0))
-
 Arms = int | Ints | None
 """The subjects' own arms, one arm for all of them, or an arm for each subject of the trial."""
 
@@ -40,14 +37,14 @@ class MeanModel:
     terms: tuple[Term, ...]
     fitted: Bools
     """(n, T): the outcomes to which it is fitted."""
-    aliasing: Aliasing = _NO_ALIASING
-    columns: Design = _NO_COLUMNS
+    aliasing: Aliasing
+    columns: Design
     """The names and parts of all columns, dropped or not. It has no rows."""
 
     @property
     def visit_has_data(self) -> Bools:
         """A visit without any outcome gets no coefficients; its mean is the previous visit's."""
-        return np.asarray(np.atleast_2d(self.fitted).any(axis=0))
+        return np.asarray(self.fitted.any(axis=0))
 
     @property
     def names(self) -> tuple[str, ...]:
