@@ -1,6 +1,10 @@
 import gzip
+import json
+import lzma
 import subprocess
 import sys
+import tracemalloc
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -9,22 +13,9 @@ import pyreadstat
 import pytest
 
 from tests.ingest.samples import LONG, ONE_ROW, contents, from_file, from_frame, sample
+from tests.readers.writers import WRITERS, dataset_json
 from trialgap.core.errors import ConfigError, DataError
 from trialgap.ingest.readers import packed
-
-WRITERS = {
-    "csv": lambda frame, path: frame.to_csv(path, index=False),
-    "tsv": lambda frame, path: frame.to_csv(path, sep="\t"),
-    "csv.gz": lambda frame, path: frame.to_csv(path, index=False),
-    "parquet": lambda frame, path: frame.astype({"arm": "category"}).to_parquet(path),
-    "v5.xpt": lambda frame, path: pyreadstat.write_xport(frame, path, file_format_version=5),
-    "v8.xpt": lambda frame, path: pyreadstat.write_xport(frame, path, file_format_version=8),
-    "dta": pyreadstat.write_dta,
-    "old.dta": lambda frame, path: frame.to_stata(path, write_index=False, version=114),
-    "sav": pyreadstat.write_sav,
-    "zsav": lambda frame, path: pyreadstat.write_sav(frame, path, compress=True),
-    "xlsx": lambda frame, path: frame.to_excel(path, index=False, startrow=2, startcol=1),
-}
 
 
 @pytest.mark.parametrize("kind", WRITERS)
@@ -39,7 +30,10 @@ def test_every_format_gives_the_same_bits(tmp_path, kind):
     assert contents(trial) == contents(from_frame(frame, **LONG))
 
 
-@pytest.mark.parametrize("kind", ["csv.gz", "parquet", "v5.xpt", "dta", "sav", "xlsx"])
+@pytest.mark.parametrize(
+    "kind",
+    ["csv.gz", "csv.zip", "parquet", "v5.xpt", "dta", "sav", "xlsx", "json", "ndjson", "rds"],
+)
 def test_a_file_cut_short_is_refused(tmp_path, kind):
     path = tmp_path / f"trial.{kind}"
     WRITERS[kind](sample()[0], path)
@@ -169,6 +163,91 @@ def test_file_size_limit(tmp_path, monkeypatch, pack):
     (tmp_path / "a").write_bytes(pack(b"arm,y\n" + b"A,1\nB,2\n" * 100))
     with pytest.raises(DataError, match="larger than the limit"):
         from_file(tmp_path / "a", **ONE_ROW)
+
+
+def zipped(path, **members):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, data in members.items():
+            archive.writestr(name, data)
+    return path
+
+
+@pytest.mark.parametrize("kind", ["gzip", "xz", "zip"])
+def test_an_oversized_file_is_refused_without_holding_it(tmp_path, monkeypatch, kind):
+    monkeypatch.setattr(packed, "MAX_FILE_BYTES", 20_000_000)
+    path, data = tmp_path / "a", b"X\n" + bytes(21_000_000)
+    if kind == "zip":
+        zipped(path, a=data)
+    else:
+        path.write_bytes(gzip.compress(data) if kind == "gzip" else lzma.compress(data, preset=0))
+    tracemalloc.start()
+    try:
+        with pytest.raises(DataError, match="larger than the limit"):
+            from_file(path, **ONE_ROW)
+        assert tracemalloc.get_traced_memory()[1] < 8_000_000
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_zip_of_several_tables_needs_sheet(tmp_path):
+    members = {"d/": "", "d/a.csv": "arm,y\nA,1\nB,2", "__MACOSX/d/._a.csv": "\0"}
+    assert from_file(zipped(tmp_path / "a", **members), **ONE_ROW).outcome.sum() == 3
+    path = zipped(tmp_path / "b", **members, other="arm,y\nA,5\nB,6")
+    with pytest.raises(ConfigError, match=r"'d/a.csv', 'other'.*`sheet`"):
+        from_file(path, **ONE_ROW)
+    assert from_file(path, **ONE_ROW, sheet="other").outcome.sum() == 11
+
+
+def test_dataset_json_is_held_to_its_own_description(tmp_path):
+    path, whole = tmp_path / "a", dataset_json(pd.DataFrame({"arm": ["A", "B"], "y": [1, 2]}))
+    faults = {
+        "its `records` says 3": whole | {"records": 3},
+        "row 2: this is not a list of 2": whole | {"rows": [["A", 1], ["B"]]},
+        "not CDISC Dataset-JSON": [{"arm": "A", "y": 1}],
+        "null for a missing value": whole | {"rows": [["A", 1], ["B", np.nan]]},
+    }
+    for message, document in faults.items():
+        path.write_text(json.dumps(document))
+        with pytest.raises(DataError, match=message):
+            from_file(path, **ONE_ROW)
+    path.write_text(json.dumps(dict(reversed(whole.items()))), encoding="utf-16")
+    assert from_file(path, **ONE_ROW).outcome.tolist() == [[1], [2]]
+
+
+@pytest.mark.parametrize("kind", ["v5.xpt", "old.dta"])
+@pytest.mark.parametrize(
+    ("encoding", "arms"), [("cp932", ("プラセボ", "実薬")), ("cp1251", ("Плацебо", "Препарат"))]
+)
+def test_the_plans_words_reveal_an_unrecorded_code_page(tmp_path, kind, encoding, arms):
+    path = tmp_path / "a"
+    WRITERS[kind](pd.DataFrame({"arm": ["a" * 16, "b" * 16], "y": [1, 2]}), path)
+    for letter, arm in zip((b"a", b"b"), arms, strict=True):
+        path.write_bytes(path.read_bytes().replace(letter * 16, arm.encode(encoding).ljust(16)))
+    keys = ONE_ROW | {"control": arms[0]}
+    assert from_file(path, **keys).arms == from_file(path, **keys, encoding=encoding).arms == arms
+    with pytest.raises(DataError, match="not utf-8"):
+        from_file(path, **keys, encoding="utf-8")
+
+
+def test_text_cut_in_mid_character_leaves_the_rest_sound(tmp_path):
+    path = tmp_path / "a"
+    WRITERS["v5.xpt"](pd.DataFrame({"arm": ["A", "Bé"], "y": 1, "note": "cutxx"}), path)
+    path.write_bytes(path.read_bytes().replace(b"xx", "薬".encode()[:2]))
+    assert from_file(path, **ONE_ROW).arms == ("A", "Bé")
+
+
+def test_spss_exports_null_for_missing(tmp_path):
+    rows = [["arm", "y"], ["A", 1], ["B", "#NULL!"]]
+    assert from_file(workbook(tmp_path / "a.xlsx", data=rows), **ONE_ROW).observed.sum() == 1
+
+
+def test_a_key_without_effect_is_noted(tmp_path):
+    WRITERS["parquet"](
+        sample()[0].drop(columns=["site"]).assign(id=np.arange(24) // 3), tmp_path / "a"
+    )
+    remarks = " ".join(from_file(tmp_path / "a", **LONG, encoding="cp1250", decimal=",").remarks)
+    assert "`encoding` has no effect" in remarks
+    assert "`decimal` has no effect" in remarks
 
 
 def test_reading_csv_loads_no_table_library(tmp_path):

@@ -22,6 +22,7 @@ FORMS = {
     "titles": 'Trial 12; final, locked\n"Exported\nby arm",,,\n\n' + CLEAN,
     "blank rows": CLEAN.replace("\n", "\n\n,,,,,,,\n  \n"),
     "stray spaces": CLEAN.replace(",", " ,\u00a0 ").replace("Week ", "Week  "),
+    "zero bytes as padding": CLEAN.replace("Placebo", "Placebo\0", 2),
     "trailing delimiter": CLEAN.replace("\n", ",\n"),
     "repeated header": CLEAN + HEADER,
     "a label in another case": CLEAN.replace("Placebo", "PLACEBO", 2).replace("Week", "week", 1),
@@ -30,7 +31,7 @@ FORMS = {
     "columns reordered": FRAME.iloc[:, ::-1].to_csv(index=False),
     **{
         f"missing as {token}": FRAME.to_csv(index=False, na_rep=token)
-        for token in ("NA", ".", "NaN", "n/a", "#N/A", "NULL", ".M")
+        for token in ("NA", ".", "NaN", "n/a", "#N/A", "NULL", ".M", "#NULL!")
     },
 }
 
@@ -60,6 +61,13 @@ def test_headers_in_another_case(tmp_path):
 def test_the_plans_own_words_reveal_the_code_page(tmp_path, encoding, control, other):
     (tmp_path / "a.csv").write_bytes(f"arm,y\n{control},1\n{other},2\n".encode(encoding))
     assert from_file(tmp_path / "a.csv", **ONE_ROW | {"control": control}).arms == (control, other)
+
+
+def test_one_stray_byte_does_not_garble_a_utf8_file(tmp_path):
+    (tmp_path / "a.csv").write_bytes(CLEAN.encode().replace(b",F,", b",\xe9,", 1))
+    trial = from_file(tmp_path / "a.csv", **LONG)
+    assert trial.arms == ("Placebo", "Médicament")
+    assert "a few of its characters are not" in trial.remarks[0]
 
 
 def test_a_declared_encoding_is_obeyed(tmp_path):

@@ -8,7 +8,6 @@ import numpy as np
 
 from trialgap.config.trial_settings import TrialSettings
 from trialgap.core.arrays import Floats
-from trialgap.core.errors import ConfigError
 from trialgap.core.labels import counted
 from trialgap.core.trial import Column
 from trialgap.ingest.numerals import is_ambiguous
@@ -33,16 +32,12 @@ def read_covariates(
 ) -> tuple[dict[str, Column], list[str]]:
     """The columns without a role, in order of name, and remarks on them."""
     table = roster.table
-    baseline = settings.baseline if isinstance(settings.baseline, str) else None
-    roles = [settings.subject, settings.arm, settings.visit, baseline, *settings.outcome]
-    taken = {table.find(name) for name in roles if name}
+    taken = {table.find(name) for _, name in settings.roles()}
     categorical, numeric, carried = (
         {table.require(name, key) for name in getattr(settings, key)}
         for key in ("categorical", "numeric", "carry_forward")
     )
     declared = {name: Reading(as_codes=name in categorical) for name in categorical | numeric}
-    if baseline and table.find(baseline) in categorical:
-        raise ConfigError(f"`categorical`: the baseline {baseline!r} is always a number.")
     columns, remarks = {}, []
     for name in sorted(table.columns.keys() - taken, key=lambda name: (name.casefold(), name)):
         cells = roster.own_cells(table.columns[name])
@@ -63,24 +58,24 @@ def read_covariates(
 
 def fill_gaps(columns: Mapping[str, Column]) -> tuple[dict[str, Column], list[str]]:
     """The missing-indicator method: the mean and an indicator, or a level of its own."""
-    result, counts = dict(columns), []
+    result, remarks = dict(columns), []
     for name, column in columns.items():
         gaps = np.isnan(column.values)
         if column.values.ndim > 1 or gaps.all() or not gaps.any():
             continue
-        counts.append(f"{name} ({gaps.sum()})")
         if column.levels is None:
-            mean = column.values[~gaps].mean()
-            result[name] = replace(column, values=np.where(gaps, mean, column.values), filled=gaps)
+            values = np.where(gaps, column.values[~gaps].mean(), column.values)
+            result[name] = replace(column, values=values, filled=gaps)
+            filling = "the mean of all arms, with an indicator"
         else:
             values = np.where(gaps, len(column.levels), column.values)
             result[name] = replace(column, values=values, levels=(*column.levels, MISSING_LEVEL))
-    remark = (
-        "Where used as a covariate, a missing number is replaced by the mean of all arms, with an "
-        "indicator, and a missing category is a level of its own. Subjects affected: "
-        f"{', '.join(counts)}."
-    )
-    return result, [remark] if counts else []
+            filling = "a level of its own"
+        remarks.append(
+            f"Column {name!r} has no value for {counted(gaps.sum(), 'subject')}. As a covariate, "
+            f"a gap takes {filling}."
+        )
+    return result, remarks
 
 
 def locate_gaps(roster: Roster, name: str, column: Column) -> Column:

@@ -38,7 +38,7 @@ def read_digits(name: str, cells: Cells, subject: Ints) -> Reading:
     is_padded = all(map(str.isdigit, texts)) and any(map(ZERO_PADDED.fullmatch, texts))
     is_text = is_padded or cells.storage == "text"
     are_whole = bool((values >= 0).all() and (values == np.round(values)).all())
-    are_few = len(values) <= FEW_LEVELS and counts.sum() >= 2 * len(values)
+    are_few = len(values) <= FEW_LEVELS and int(counts.sum()) >= 2 * len(values)
     if is_text and is_named_as_codes(name):
         return Reading(as_codes=True)
     if not are_whole:

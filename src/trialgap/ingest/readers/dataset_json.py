@@ -53,7 +53,10 @@ def read_dataset_json(file: BinaryIO, request: Request) -> RawTable:
         columns, numbers = collect_rows(names, _checked(rows, len(names), source), request)
     except ijson.JSONError as error:
         why = str(error).partition("\n")[0].partition("\\n")[0].removeprefix("b'").rstrip(".")
-        raise DataError(f"{source} is not whole, valid JSON ({why}). Export it again.") from None
+        raise DataError(
+            f"{source} is not whole, valid JSON ({why}). Export it again, with null for a "
+            "missing value."
+        ) from None
     if layout.records not in (None, len(numbers)):
         raise DataError(
             f"{source} has {len(numbers):,} rows, but its `records` says {layout.records:,}. "

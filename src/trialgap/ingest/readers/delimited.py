@@ -14,6 +14,8 @@ from trialgap.ingest.readers.raw import RawTable, collect_rows
 from trialgap.ingest.readers.request import Request
 
 _DELIMITERS = ",;\t|"
+_ERASED = 8
+"""So many zero bytes together mean a binary or damaged file. Fewer are a database's padding."""
 _LONGEST_CELL = 2**31 - 1
 
 
@@ -22,14 +24,14 @@ def read_delimited(file: BinaryIO, request: Request) -> RawTable:
     csv.field_size_limit(_LONGEST_CELL)  # By default, one long note would stop the reading.
     text, remarks = decode(file.read(), request)
     text = text.rstrip("\x1a\0")  # End-of-file padding from old Windows programs.
-    if "\0" in text:
+    if "\0" * _ERASED in text or 100 * text.count("\0") > len(text):
         raise DataError(
             f"{source} is not a table in a known format. Save it as CSV, xlsx, Parquet, xpt, "
             "sas7bdat, dta, sav, rds or Dataset-JSON."
         )
-    lines = io.StringIO(text, newline="").readlines()
+    lines = io.StringIO(text.replace("\0", " "), newline="").readlines()
     headers = {delimiter: _header(lines, delimiter, wanted) for delimiter in _DELIMITERS}
-    delimiter = max(headers, key=lambda candidate: headers[candidate][:2])
+    delimiter = max(headers, key=lambda mark: (*headers[mark][:2], -headers[mark][2]))
     _, names_found, skipped = headers[delimiter]
     if names_found < 2:
         raise DataError(

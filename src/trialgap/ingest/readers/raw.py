@@ -16,7 +16,7 @@ import numpy as np
 from trialgap.config.trial_settings import Source
 from trialgap.core.arrays import Bools, Floats, Ints
 from trialgap.core.errors import DataError
-from trialgap.core.labels import as_label, as_number, counted, tidy
+from trialgap.core.labels import as_label, as_number, counted, match_label, tidy
 from trialgap.ingest.numerals import evident_mark, is_ambiguous, parse_numbers
 from trialgap.ingest.readers.request import Request
 from trialgap.ingest.readers.value_labels import (
@@ -172,7 +172,7 @@ def interpret(
     )
     verbatim = {table.require(name, "verbatim", read=False) for name in settings.verbatim}
     named = {name: column for name, column in read if name in columns}
-    words = replace(request, keep=None).words
+    words = [w for w in replace(request, keep=None).words if match_label(w, table.header) is None]
     rename_texts = plan_uses_labels(words, (column.value_labels for column in named.values()))
     occupied = np.zeros(len(table), bool)
     for name, column in named.items():

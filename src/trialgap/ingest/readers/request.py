@@ -29,7 +29,9 @@ class Request:
     @property
     def words(self) -> list[str]:
         """All that the plan expects to find in the file, which shows how the file spells it."""
-        labels = _texts_in(self.settings.model_dump(include=_KEYS_WITH_LABELS))
+        labels = _texts_in(
+            self.settings.model_dump(include=_KEYS_WITH_LABELS, exclude_defaults=True)
+        )
         return [*self.wanted, *self.settings.where, *(self.keep or ()), *labels]
 
 

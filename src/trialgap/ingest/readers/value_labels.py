@@ -24,11 +24,9 @@ def label_of_each(cells: Cells, labels: ValueLabels) -> list[str | None]:
 
 def labelled_as_missing(cells: Cells, labels: ValueLabels) -> tuple[str, str] | None:
     """A number in use, such as 99, whose label says that it is no measurement; and that label."""
-    named = label_of_each(cells, labels)
-    for code in cells.used if labels else ():
-        label, text = named[code], cells.texts[code]
-        if label and _MEANS_MISSING.match(label) and (text is None or cells.is_numeric):
-            return text or as_label(float(cells.numbers[code])), label
+    for code, label in labels.items():
+        if not isinstance(code, str) and _MEANS_MISSING.match(label) and code in cells.values:
+            return as_label(float(code)), label
     return None
 
 
