@@ -15,8 +15,8 @@ from trialgap.methods.context import Stress
 from trialgap.methods.normal.estimate_stage import Completer, ModelsFor
 from trialgap.methods.normal.imputation_models import Models
 from trialgap.methods.normal.imputer import imputer_for
-from trialgap.methods.normal.shifts import arm_shifts, shifts_at
 from trialgap.methods.normal.wanted_estimands import wanted_at
+from trialgap.methods.shifts import arm_shifts, shifts_at
 
 _SDS_FOR_RANKS = 4
 _MOST_SDS = 20

@@ -16,9 +16,9 @@ from trialgap.methods.normal.cautions import estimand_cautions, pile_up_cautions
 from trialgap.methods.normal.completion import Completion
 from trialgap.methods.normal.imputation_models import Models
 from trialgap.methods.normal.imputer import Imputer, imputer_for
-from trialgap.methods.normal.shifts import shift_notes, shifts_at
 from trialgap.methods.normal.wanted_estimands import Wanted, wanted_at
 from trialgap.methods.planned_model import require_estimates
+from trialgap.methods.shifts import shift_notes, shifts_at
 
 Completer = Callable[[Models, Imputer], Completion]
 ModelsFor = Callable[[Estimand], Models]

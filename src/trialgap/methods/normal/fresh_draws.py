@@ -24,7 +24,7 @@ from trialgap.core.wording import arm_name, assumption_name, visit_name
 from trialgap.imputation.donor_regression import DonorRegression
 from trialgap.methods.context import Occasion
 from trialgap.methods.normal.imputation_models import Models, baseline_covariates, baseline_design
-from trialgap.methods.normal.scenarios import Scenario
+from trialgap.methods.scenarios import Scenario
 from trialgap.models.least_squares import ScaledDesign
 
 _LEAST_DF = 3

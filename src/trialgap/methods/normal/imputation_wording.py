@@ -22,15 +22,15 @@ from trialgap.core.wording import assumption_name, estimand_name, joined, senten
 from trialgap.methods.context import Context
 from trialgap.methods.intercurrent_events import measured
 from trialgap.methods.normal.mean_model import describe_model
-from trialgap.methods.normal.scenarios import (
+from trialgap.methods.planned_model import describe_means, describe_rates
+from trialgap.methods.reference_arms import describe_reference
+from trialgap.methods.scenarios import (
     Scenario,
     assumptions_named,
     refers_to_an_arm,
     scenarios,
 )
-from trialgap.methods.normal.shifts import describe_shift, rules_of
-from trialgap.methods.planned_model import describe_means, describe_rates
-from trialgap.methods.reference_arms import describe_reference
+from trialgap.methods.shifts import describe_shift, rules_of
 
 ADVICE = "Use fewer covariates, merge rare levels, or list a simpler `model.covariance` too."
 

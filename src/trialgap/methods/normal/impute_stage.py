@@ -12,7 +12,7 @@ from trialgap.core.limits import require_room
 from trialgap.core.outputs import Cube, Note, Output
 from trialgap.methods.normal.imputation_models import Models, fit_for_assumptions
 from trialgap.methods.normal.imputer import Imputer, imputer_for
-from trialgap.methods.normal.scenarios import refers_to_an_arm
+from trialgap.methods.scenarios import refers_to_an_arm
 
 Kind = tuple[Mapping[str, Sequence[str] | None], Callable[[Imputer], Floats]]
 """The axis of a cube's rows, and its (rows, m) values for an imputer."""

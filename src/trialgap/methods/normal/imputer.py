@@ -14,7 +14,7 @@ from trialgap.methods.normal.fresh_draws import FreshLaw, fresh_laws
 from trialgap.methods.normal.imputation_models import Models
 from trialgap.methods.normal.imputation_wording import ADVICE, about_scenarios, baseline_carried
 from trialgap.methods.normal.mean_model import mean_model
-from trialgap.methods.normal.scenarios import Scenario
+from trialgap.methods.scenarios import Scenario
 from trialgap.methods.subject_weights import account_for_failures
 
 

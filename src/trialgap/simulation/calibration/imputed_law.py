@@ -24,9 +24,9 @@ from trialgap.methods.intercurrent_events import after_strategies, measured, no_
 from trialgap.methods.normal.fresh_draws import baseline_to_outcome, donor_regression, donors_for
 from trialgap.methods.normal.imputation_models import baseline_covariates
 from trialgap.methods.normal.mean_model import fit_model
-from trialgap.methods.normal.scenarios import Scenario, scenarios
-from trialgap.methods.normal.shifts import planned_shifts
 from trialgap.methods.normal.wanted_estimands import wanted_at
+from trialgap.methods.scenarios import Scenario, scenarios
+from trialgap.methods.shifts import planned_shifts
 from trialgap.models.logistic import orthonormalising_map
 from trialgap.simulation.calibration.law import Change
 from trialgap.simulation.calibration.normal_law import Cohort, NormalModel

@@ -11,7 +11,7 @@ from trialgap.core.trial import Trial
 from trialgap.core.wording import joined
 from trialgap.methods.context import Occasion
 from trialgap.methods.intercurrent_events import after_event
-from trialgap.methods.normal.scenarios import first_affected
+from trialgap.methods.scenarios import first_affected
 
 _LARGEST_LOG = 3.0
 
