@@ -24,9 +24,11 @@ def efficiency_blocks(views: Sequence[AnalysisView]) -> list[Block]:
         for row in _comparable_rows(view):
             key = row["visit"], row["arm"], row["versus"]
             groups.setdefault(key, {}).setdefault(view.name, (view, row))
+    # Averages over visits come last.
+    place = {visit: index for view in views for index, visit in enumerate(view.trial.visits)}
     grids = [
         _grid(*key, list(groups[key].values()))
-        for key in sorted(groups, key=lambda key: views[0].trial.visits.index(key[0]))
+        for key in sorted(groups, key=lambda key: place.get(key[0], len(place)))
         if len(groups[key]) > 1
     ]
     return [Paragraph(_EXPLANATION), *grids] if grids else []

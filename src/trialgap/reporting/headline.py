@@ -32,8 +32,11 @@ class Verdict:
 
 
 def headline_rows(analyses: Sequence[AnalysisView], table: str) -> list[Row]:
-    """The rows at the last visit that each analysis covers."""
-    last = {view.name: view.trial.visits[view.visits()[-1]] for view in analyses}
+    """The rows at the last visit that each analysis reports, or else at its first average."""
+    last = {
+        view.name: max(view.occasions(), key=lambda one: one.visits * (len(one.visits) == 1)).label
+        for view in analyses
+    }
     return [row for row in result_rows(analyses, table) if row["visit"] == last[row["analysis"]]]
 
 

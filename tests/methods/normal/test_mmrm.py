@@ -71,7 +71,7 @@ def test_fallback_is_used_in_order_and_reported(trial):
     view = finished(trial, method="mmrm", model={"covariance": order})
     direct = finished(trial, method="mmrm", model={"covariance": "ar1_heterogeneous"})
     pd.testing.assert_frame_equal(contrasts(view), contrasts(direct))
-    [warning] = [note.text for note in view.earlier.notes if note.warning]
+    [warning] = [n.text for n in view.earlier.notes if n.warning and "fallback" in n.text]
     assert "is heterogeneous first-order autoregressive" in warning
     assert "With Toeplitz covariance: the covariance is not identified" in warning
     assert "was heterogeneous first-order autoregressive" in mmrm.describe(view)
@@ -198,3 +198,11 @@ def test_spatial_power_falls_back_at_a_negative_correlation(trial):
     trial = replace(trial, outcome=trial.outcome * [1, -1, 1, -1], times=(1, 2, 3, 5))
     view = finished(trial, method="mmrm", model={"covariance": ["spatial_power", "ar1"]})
     assert any(note.warning and "negatively correlated" in note.text for note in view.earlier.notes)
+
+
+@pytest.mark.parametrize(("variance", "warned"), [("model", True), ("sandwich", False)])
+def test_pooling_unequal_variances_gets_a_warning(trial, variance, warned):
+    trial.outcome[trial.arm > 0] *= 5
+    trial.outcome[30:][trial.arm[30:] > 0] = np.nan
+    notes = finished(trial, method="mmrm", variance=variance).earlier.notes
+    assert any("`model.by_arm: covariance`" in note.text for note in notes) == warned

@@ -27,6 +27,10 @@ class MmrmSettings(MeanOnlySettings):
     ls_means: Annotated[Literal["observed", "equal"], Stage.ESTIMATE] = "observed"
     """Average arm means over the trial's subjects, or weight factor levels equally as SAS does."""
 
+    def unpooling(self) -> str | None:
+        pooled = self.model.by_arm == "none" and self.variance == "model"
+        return "model.by_arm: covariance" if pooled else None
+
     @model_validator(mode="after")
     def _kenward_roger_applies(self) -> Self:
         if self.df == "kenward_roger" and not self.model.reml:
