@@ -173,7 +173,7 @@ def test_curves_agree_with_the_single_estimands(method):
     points = curves.query("curve == 'distribution' and arm == 'B'")
     effect = curves.query("curve == 'quantile_effect' and at == 0.25").iloc[0]
     estimands = [{"responder": {"threshold": points["at"].iloc[30]}}, {"quantile": 0.25}]
-    single = table(analyse(trial, method, estimands=estimands), "estimates")
+    single = table(analyse(trial, method, estimands=estimands, interval="wald"), "estimates")
     columns = ["estimate", "lower", "upper"]
     assert points[columns].iloc[30].tolist() == pytest.approx(single[columns].iloc[1].tolist())
     assert effect[columns].tolist() == pytest.approx(single[columns].iloc[5].tolist())
