@@ -31,13 +31,21 @@ analyses:
     method: nonignorable
     instruments: [baseline]
     fit: kernel
+    variance: bootstrap
     estimator: ipw
     tests: *tests
   kernel_regression: {<<: *kernel, estimator: regression}
   kernel_aipw: {<<: *kernel, estimator: aipw}
 
-  # The default fit, and the estimates at assumed values of gamma, which need no instrument.
+  # The default fit with the paper's inference: a Wald test on bootstrap standard errors.
   calibration:
+    method: nonignorable
+    instruments: [baseline]
+    variance: bootstrap
+    tests: *tests
+
+  # The defaults, and the estimates at assumed values of gamma, which need no instrument.
+  profile:
     method: nonignorable
     instruments: [baseline]
     gamma_grid: [-1, -0.75, -0.5, -0.25, 0, 0.25, 0.5, 0.75, 1]

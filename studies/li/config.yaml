@@ -47,6 +47,7 @@ simulations:
           covariates: [Z]
           instruments: [U]
           fit: kernel  # on Z and U: on Z alone, as printed, gamma is not identified
+          variance: bootstrap
           bootstrap: 100
           tolerated_failures: 0.5  # small arms have few missing outcomes to fit
           tests: &tests
@@ -55,7 +56,7 @@ simulations:
         regression: {<<: *ipw, estimator: regression}
         aipw: {<<: *ipw, estimator: aipw}
         complete_case: &complete_case {method: complete_case, bootstrap: 2, tests: *tests}
-      calibration: {<<: *ipw, fit: calibration}  # trialgap's default; not in the paper
+      calibration: {<<: *ipw, fit: calibration}  # not in the paper
 
   # Table 1's complete cases cost little, so they can have the paper's size.
   balanced_complete_case:
@@ -63,6 +64,14 @@ simulations:
     replicates: {quick: 2, validation: 1000, paper: 1000}
     per_shard: 1000
     analyses: {complete_case: *complete_case}
+
+  # Table 1's scenarios with trialgap's defaults, which profile over gamma and need no bootstrap.
+  balanced_profile:
+    <<: *balanced
+    replicates: {quick: 2, validation: 1000, paper: 1000}
+    per_shard: 1000
+    analyses:
+      profile: {method: nonignorable, covariates: [Z], instruments: [U], tests: *tests}
 
   # Table 2.
   unbalanced: &study

@@ -34,6 +34,8 @@ def caveats(
 
 
 def proportion_caveats(record: ArmEstimates, roles: Roles) -> list[Note]:
+    if record.profile is not None:
+        return []
     notes = [
         Note(
             "Three-arm tests of proportions use the method's own variance at the estimated "

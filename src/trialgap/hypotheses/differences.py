@@ -4,8 +4,11 @@ import math
 from dataclasses import dataclass, replace
 from typing import Protocol
 
+import numpy as np
+
 from trialgap.core.arrays import Floats
 from trialgap.core.record import ArmEstimates, Contrast
+from trialgap.hypotheses.profiles import ProfileDifference
 from trialgap.hypotheses.student import critical_value, upper_tail
 
 _ROUNDING = 1e-13
@@ -56,7 +59,10 @@ class WaldDifference:
 
 def linear_inference(record: ArmEstimates, weights: Floats) -> Difference:
     """Tests and intervals for any weighted sum of the arms' estimates."""
-    return WaldDifference(contrast_beyond_rounding(record, weights))
+    contrast = contrast_beyond_rounding(record, weights)
+    if record.profile is None or not np.ptp(record.profile[weights != 0, -1, 1:], axis=1).any():
+        return WaldDifference(contrast)
+    return ProfileDifference(contrast, record.profile, weights)
 
 
 @dataclass(frozen=True)

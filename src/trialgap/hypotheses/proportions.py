@@ -55,7 +55,7 @@ def with_least_variance(record: ArmEstimates) -> ArmEstimates:
     return replace(record, covariance=record.covariance + np.diag(top_up / subjects))
 
 
-def distance_to_lower(value: Values, size: float, critical: float) -> Values:
+def distance_to_lower(value: Values, size: Values | float, critical: Values | float) -> Values:
     """How far below a rate Wilson's (1927) lower bound lies; for the upper, pass 1 − rate."""
     share = critical**2 / size
     reach: Values = (share * (value * (1 - value) + share / 4)) ** 0.5

@@ -14,12 +14,7 @@ from scipy import special
 from trialgap.core.arrays import Floats
 from trialgap.core.record import ArmEstimates, noise_for_df
 from trialgap.hypotheses.bivariate_normal import both_exceed
-from trialgap.hypotheses.differences import (
-    Decision,
-    WaldDifference,
-    contrast_beyond_rounding,
-    non_inferiority,
-)
+from trialgap.hypotheses.differences import Decision, linear_inference, non_inferiority
 from trialgap.hypotheses.fieller import Ratio, fieller
 from trialgap.hypotheses.hierarchical import (
     calibrating_shift,
@@ -161,12 +156,10 @@ def _pooled(record: ArmEstimates, roles: Roles) -> ArmEstimates:
 
 
 def _one_test(record: ArmEstimates, hypotheses: Hypotheses, step: int) -> Decision:
-    contrast = contrast_beyond_rounding(record, hypotheses.weights(len(record.estimate))[step])
+    difference = linear_inference(record, hypotheses.weights(len(record.estimate))[step])
     # The reference must beat placebo by the margin; the experimental arm may lose by it.
     allowance = hypotheses.margin if step else -hypotheses.margin
-    return non_inferiority(
-        WaldDifference(contrast), allowance, hypotheses.direction, hypotheses.alpha
-    )
+    return non_inferiority(difference, allowance, hypotheses.direction, hypotheses.alpha)
 
 
 def _bootstrap_power(record: ArmEstimates, hypotheses: Hypotheses, excess: float) -> float:

@@ -7,6 +7,7 @@ import pytest
 import statsmodels.api as sm
 from scipy import special
 
+from tests.methods.weighting.nonignorable_trials import analyse, arm_rows, notes_of, simulated
 from tests.support import finished, make_trial, table
 from trialgap.config.plan import load_plan
 from trialgap.core.errors import ConfigError, DataError, FitError
@@ -19,30 +20,6 @@ FITS = ["calibration", "kernel"]
 STUDY = Path(__file__).parents[3] / "studies" / "actg193a" / "config.yaml"
 
 
-def simulated(size=200, strength=1.0, gamma=-0.6, seed=1):
-    rng = np.random.default_rng(seed)
-    arm = np.arange(2 * size) % 2
-    z, u, noise = rng.normal(0, 0.5, (3, len(arm)))
-    outcome = 1 + 0.3 * arm + z + strength * u + noise
-    outcome[rng.random(len(arm)) > special.expit(1.6 + 0.3 * z + gamma * outcome)] = np.nan
-    columns = {"z": z, "u": u, "site": rng.choice(list("abc"), len(arm))}
-    return make_trial(outcome, arm, columns | {f"x{j}": rng.random(len(arm)) for j in range(3)})
-
-
-def analyse(trial, **keys):
-    resampled = {} if "variance" in keys else {"bootstrap": 40}
-    defaults = {"covariates": "z", "instruments": "u", **resampled}
-    return finished(trial, method="nonignorable", **defaults | keys)
-
-
-def arm_rows(view):
-    return table(view, "estimates").query("versus == ''")
-
-
-def notes_of(view):
-    return " ".join(note.text for note in view.earlier.notes)
-
-
 @pytest.mark.parametrize(
     ("analysis", "means"),
     [
@@ -50,6 +27,7 @@ def notes_of(view):
         ("kernel_regression", [2.8683, 2.9904, 3.2232]),
         ("kernel_aipw", [2.8679, 2.9900, 3.2226]),
         ("calibration", [2.8549, 2.9723, 3.2275]),
+        ("profile", [2.8549, 2.9723, 3.2275]),
     ],
 )
 def test_actg193a(shared_data, analysis, means):
@@ -174,10 +152,32 @@ def test_instrument_strength_is_the_partial_f_test():
     assert "weak" not in notes_of(view)
 
 
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"variance": "profile"},
+        {"variance": "profile", "instruments": ["u", "x0", "site"]},
+        {"variance": "profile", "gamma": -1.5, "instruments": []},
+        {"bootstrap": 2},
+        {"fit": "kernel", "bootstrap": 2},
+        {"fit": "kernel", "estimator": "aipw", "bootstrap": 2},
+    ],
+)
+def test_the_true_means_are_found_where_other_analyses_are_far_off(keys):
+    trial, truth = simulated(size=1500, strength=1.5, gamma=-1.5, seed=3), [1.0, 1.3]
+    found = arm_rows(analyse(trial, **keys)).estimate
+    at_random = arm_rows(analyse(trial, gamma=0, instruments=[], variance="profile")).estimate
+    complete_cases = [np.nanmean(trial.outcome[trial.arm == arm]) for arm in (0, 1)]
+    # Three standard errors, of about 0.04 each.
+    np.testing.assert_allclose(found, truth, atol=0.12)
+    assert (np.abs(np.subtract([at_random, complete_cases], truth)) > 0.24).all()
+
+
 def test_many_columns_are_reduced_to_an_index():
-    view = analyse(simulated(), fit="kernel", covariates=["z", "x0", "x1", "x2"])
+    trial, truth = simulated(size=1500, strength=1.5, gamma=-1.5, seed=3), [1.0, 1.3]
+    view = analyse(trial, fit="kernel", covariates=["z", "x0", "x1", "x2"], bootstrap=2)
     assert "linear prediction" in nonignorable.describe(view)
-    np.testing.assert_allclose(arm_rows(view).estimate, [1.0, 1.3], atol=0.25)
+    np.testing.assert_allclose(arm_rows(view).estimate, truth, atol=0.12)
 
 
 def test_failed_replicates_stop_the_analysis_unless_tolerated():
@@ -204,27 +204,50 @@ def test_several_solutions_are_all_reported():
     assert "more than one solution" in notes_of(view)
 
 
-def test_no_solution_is_refused():
+@pytest.mark.parametrize("variance", ["profile", "bootstrap"])
+def test_no_solution_is_refused(variance):
     trial = simulated()
     beyond_all_respondents = Column(trial.columns["u"].values + 10 * ~trial.observed[:, 0])
     with pytest.raises(FitError, match="arm 'A' at visit '1': no gamma within"):
-        analyse(replace(trial, columns={**trial.columns, "u": beyond_all_respondents}))
+        analyse(
+            replace(trial, columns={**trial.columns, "u": beyond_all_respondents}),
+            variance=variance,
+        )
 
 
-def test_a_category_with_no_respondent_is_refused():
+@pytest.mark.parametrize("variance", ["profile", "jackknife"])
+def test_an_aliased_covariate_is_dropped_with_a_note(variance):
+    trial = simulated(size=300, strength=2)
+    twice = Column(2 * trial.columns["z"].values)
+    trial = replace(trial, columns={**trial.columns, "twice": twice, "v": trial.columns["u"]})
+    view = analyse(trial, covariates=["z", "twice"], instruments=["u", "v"], variance=variance)
+    expected = arm_rows(analyse(trial, variance=variance))
+    pd.testing.assert_frame_equal(arm_rows(view), expected)
+    assert "In arm 'B' at visit '1', the model leaves out 'twice'" in notes_of(view)
+    assert "leaves out 'v'" in notes_of(view)
+    assert "unlike every respondent" not in notes_of(view)
+
+
+def test_a_category_with_no_respondent_is_dropped_with_a_warning():
     trial = simulated()
-    outcome = np.where(trial.columns["site"].values[:, None] == 2, np.nan, trial.outcome)
-    trial = replace(trial, outcome=outcome)
-    with pytest.raises(DataError, match=r"site\[c\].*does not vary"):
-        analyse(trial, covariates="site")
+    site = trial.columns["site"].values
+    outcome = np.where(site[:, None] == 2, np.nan, trial.outcome)
+    trial = replace(
+        trial, outcome=outcome, columns={**trial.columns, "b": Column(1.0 * (site == 1))}
+    )
+    view = analyse(trial, covariates="site", variance="profile")
+    expected = arm_rows(analyse(trial, covariates="b", variance="profile"))
+    pd.testing.assert_frame_equal(arm_rows(view), expected)
+    assert "unlike every respondent in 'site[c]'" in notes_of(view)
     with pytest.raises(DataError, match="no respondent in the same categories"):
         analyse(trial, instruments=["u", "site"], fit="kernel")
 
 
-def test_each_visit_is_analysed_on_its_own():
+@pytest.mark.parametrize("keys", [{"tolerated_failures": 0.5}, {"variance": "profile"}])
+def test_each_visit_is_analysed_on_its_own(keys):
     first, second = simulated(gamma=-0.2), simulated(gamma=-0.8)
     both = replace(first, outcome=np.hstack([first.outcome, second.outcome]), visits=("1", "2"))
-    keys, columns = {"tolerated_failures": 0.5}, ["estimate", "se"]
+    columns = ["estimate", "se", "lower"]
     separate = [arm_rows(analyse(one, **keys))[columns] for one in (first, second)]
     together = arm_rows(analyse(both, at="all", **keys))[columns]
     np.testing.assert_allclose(together, np.vstack(separate))
@@ -248,6 +271,8 @@ def test_unused_keys_are_reported():
         ({"gamma_grid": [0, 50]}, ConfigError, "gamma_grid: 50"),
         ({"variance": "closed_form"}, ConfigError, "estimated gamma"),
         ({"variance": "jackknife", "bootstrap": 50}, ConfigError, "no effect"),
+        ({"variance": "profile", "bootstrap": 50}, ConfigError, "no effect"),
+        ({"variance": "profile", "fit": "kernel"}, ConfigError, "`fit: kernel` does not go with"),
     ],
 )
 def test_refusals(keys, error, message):
@@ -271,9 +296,9 @@ def test_an_arm_of_successes_needs_no_response_model(fit, estimator, gamma):
     assert "every observed outcome is the same" in notes_of(view)
 
 
-def test_small_calibration_fits_that_fail_point_to_the_kernel():
+def test_small_calibration_fits_that_fail_point_to_the_profile():
     trial = simulated(size=80, strength=0.6)
-    with pytest.raises(FitError, match="`fit: kernel` often has a solution"):
+    with pytest.raises(FitError, match="`variance: profile` needs no replicates"):
         analyse(trial)
 
 

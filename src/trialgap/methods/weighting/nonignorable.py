@@ -1,18 +1,19 @@
 """`method: nonignorable`: means when being observed depends on the outcome itself."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
+from dataclasses import astuple, fields
 from typing import Any
 
 import numpy as np
 
 from trialgap.core.arrays import Floats
-from trialgap.core.errors import ConfigError, FitError
-from trialgap.core.limits import MAX_STORED_VALUES
-from trialgap.core.outputs import Cube, Note, Output, table_from_rows
+from trialgap.core.errors import FitError
+from trialgap.core.outputs import Cube, Note, Output, Target, table_from_rows
 from trialgap.core.record import ArmEstimates
 from trialgap.core.wording import arm_name, joined, number
-from trialgap.estimation.resampling import from_replicates
-from trialgap.methods.subject_weights import account_for_failures, describe_strata, resampling
+from trialgap.methods.context import Stress
+from trialgap.methods.subject_weights import describe_strata
+from trialgap.methods.weighting.gamma_stress import stress_gamma
 from trialgap.methods.weighting.response_arms import (
     ResponseArm,
     Step,
@@ -22,14 +23,26 @@ from trialgap.methods.weighting.response_arms import (
     uses_kernel,
 )
 from trialgap.methods.weighting.response_checks import (
+    Evidence,
     arm_warnings,
     diagnostics_row,
     plan_notes,
+    says_little,
     several_roots,
 )
-from trialgap.models.response.arm_data import GAMMA_LIMIT
+from trialgap.methods.weighting.response_profiles import (
+    Z_95,
+    arm_curve,
+    fit_profile,
+    profile_record,
+)
+from trialgap.methods.weighting.response_resampling import (
+    refit_all,
+    require_feasible,
+    resampled_record,
+)
+from trialgap.models.response.gamma_profile import SEARCH_LIMIT, GammaProfile
 
-_MAX_JACKKNIFE_SUBJECTS = 20_000
 _ESTIMATORS = {
     "ipw": "inverse probability weighting",
     "ipw_normalised": "inverse probability weighting with normalised weights",
@@ -39,31 +52,35 @@ _ESTIMATORS = {
 
 
 def fit(context: Step) -> Output:
-    """Each arm's response coefficients, in the trial and in every resample."""
-    by_visit = [response_arms(context, visit) for visit in context.visits()]
-    arms = [arm for at_visit in by_visit for arm in at_visit]
-    _require_feasible(context, len(arms) * len(arms[0].terms))
-    fits, notes = [], []
+    """Each arm's response coefficients, with its profile over γ or its fit in every resample."""
+    settings, trial = context.settings, context.trial
+    arms = [arm for visit in context.visits() for arm in response_arms(context, visit)]
+    if settings.resamples:
+        require_feasible(context, len(arms) * len(arms[0].terms))
+    fits, profiles, notes = [], [], [note for arm in arms for note in arm.notes]
     for arm in arms:
-        roots = _roots(arm)
-        fits.append(roots[0])
-        notes += [several_roots(arm, roots)] if len(roots) > 1 else []
+        require_identified(arm)
+        if settings.variance == "profile":
+            profile, fitted = fit_profile(arm)
+            profiles.append(astuple(profile))
+        else:
+            roots = arm.roots()
+            fitted = roots[0]
+            notes += [several_roots(arm, roots)] if len(roots) > 1 else []
+        fits.append(fitted)
 
-    def stored(coefficients: list[Floats]) -> Floats:
-        original = [a.data.to_original_units(c) for a, c in zip(arms, coefficients, strict=True)]
-        return np.reshape(original, (len(by_visit), len(by_visit[0]), *original[0].shape))
+    def cube(values: Floats, **inner: Any) -> Cube:
+        axes = {"visit": [trial.visits[visit] for visit in context.visits()], "arm": trial.arms}
+        return Cube(values.reshape(-1, len(trial.arms), *values.shape[1:]), axes | inner)
 
-    axes = {"visit": [at_visit[0].visit for at_visit in by_visit], "arm": context.trial.arms}
-    terms = {"term": arms[0].terms}
-    cubes = {"coefficients": Cube(stored([one[None] for one in fits])[:, :, 0], axes | terms)}
-    refits = [
-        stored([a.refit(weights[:, a.members], one) for a, one in zip(arms, fits, strict=True)])
-        for _, weights in _chunks(context)
-    ]
-    if refits:
-        cubes["replicate_coefficients"] = Cube(
-            np.concatenate(refits, axis=2), {**axes, "replicate": None, **terms}
-        )
+    original = [a.data.to_original_units(one[None]) for a, one in zip(arms, fits, strict=True)]
+    cubes = {"coefficients": cube(np.concatenate(original), term=arms[0].terms)}
+    if profiles:
+        quantities = [field.name for field in fields(GammaProfile)]
+        cubes["gamma_profile"] = cube(np.array(profiles), quantity=quantities, point=None)
+    if settings.resamples:
+        refits = refit_all(context, arms, fits)
+        cubes["replicate_coefficients"] = cube(refits, replicate=None, term=arms[0].terms)
     return Output(cubes, notes=notes)
 
 
@@ -80,13 +97,13 @@ def estimate(context: Step) -> Output:
             arm.data.to_standard_units(stored[None])
             for arm, stored in zip(arms, cubes["coefficients"].values[position], strict=True)
         ]
-        record, gammas, failures = _record(context, position, arms, fits)
+        record, evidence, failures = _record(context, position, arms, fits)
         estimates[context.mean_target(assumption, visit)] = record
         notes += failures
         for index, (arm, fitted) in enumerate(zip(arms, fits, strict=True)):
             replicates = None if record.replicates is None else record.replicates[:, index]
-            rows.append(diagnostics_row(arm, fitted[0], gammas[index], replicates))
-            notes += arm_warnings(arm, rows[-1])
+            rows.append(diagnostics_row(arm, fitted[0], evidence[index], replicates))
+            notes += arm_warnings(arm, fitted, rows[-1], evidence[index])
             grid += _grid_rows(arm) if settings.gamma_grid else []
             respondents = arm.members & context.trial.observed[:, visit]
             weights[position, respondents] = 1 + arm.data.odds(fitted)[0]
@@ -99,6 +116,29 @@ def estimate(context: Step) -> Output:
         notes.append(Note(text, warning=True))
     axes = {"visit": cubes["coefficients"].axes["visit"], "subject": context.trial.subjects}
     return Output({"response_weights": Cube(weights, axes)}, tables, notes, estimates)
+
+
+def stress(context: Step, target: Target) -> Stress:
+    visit = context.trial.visits.index(target.visit)
+    profiled = context.settings.variance == "profile"
+    profiles = _profiles(context, context.visits().index(visit)) if profiled else None
+    return stress_gamma(response_arms(context, visit), context.earlier.estimates[target], profiles)
+
+
+def plausible_coefficients(context: Step) -> tuple[Floats, bool]:
+    """The fitted coefficients to simulate from, and whether any γ had to be moved.
+
+    The best γ of a weak instrument is often absurd, so the nearest to 0 in its interval is used.
+    """
+    coefficients, moved = context.earlier.cubes["coefficients"].values.copy(), False
+    for position, visit in enumerate(context.visits()):
+        profiles = _profiles(context, position) if context.settings.variance == "profile" else []
+        for index, profile in enumerate(profiles):
+            if says_little(profile):
+                arm = response_arms(context, visit)[index]
+                fitted = arm.fit_known(float(np.clip(0.0, *profile.gamma_bounds(Z_95))))
+                coefficients[position, index], moved = arm.data.to_original_units(fitted)[0], True
+    return coefficients, moved
 
 
 def describe(context: Step) -> str:
@@ -127,13 +167,26 @@ def describe(context: Step) -> str:
     )
     if uses_kernel(settings):
         sentences += _describe_kernel(context)
-    variances = {
+    return " ".join([*sentences, _describe_inference(context)])
+
+
+def _describe_inference(context: Step) -> str:
+    settings = context.settings
+    if any(record.profile is not None for record in context.earlier.estimates.values()):
+        return (
+            "Tests and intervals were profiled over each estimated gamma, within "
+            f"±{SEARCH_LIMIT:g} per SD of the outcome, by the Anderson–Rubin statistic, which "
+            "allows for weak instruments. The estimates are those at the best-fitting gamma; their "
+            "standard errors only summarise the longer side of each arm's interval."
+        )
+    sources = {
         "bootstrap": f"{settings.bootstrap} bootstrap replicates of the whole fit, stratified by "
         f"{describe_strata(settings)}",
         "jackknife": "a leave-one-out jackknife of the whole fit",
         "closed_form": "the large-sample formula for a known gamma",
+        "profile": "the sandwich formula for a known gamma, corrected for leverage",
     }
-    return " ".join([*sentences, f"Standard errors came from {variances[settings.variance]}."])
+    return f"Standard errors came from {sources[settings.variance]}."
 
 
 def _describe_kernel(context: Step) -> list[str]:
@@ -147,90 +200,41 @@ def _describe_kernel(context: Step) -> list[str]:
     return [f"The Gaussian kernel on {on} had a bandwidth of {joined(list(widths), 'or')} SD."]
 
 
-def _chunks(context: Step) -> Iterator[tuple[slice, Floats]]:
-    variance = context.settings.variance
-    return iter(()) if variance == "closed_form" else resampling(context, variance).chunks()
-
-
-def _require_feasible(context: Step, coefficients: int) -> None:
-    settings, subjects = context.settings, len(context.trial.subjects)
-    if settings.variance == "jackknife" and subjects > _MAX_JACKKNIFE_SUBJECTS:
-        raise ConfigError(
-            f"`variance: jackknife` would refit {subjects:,} times. Use `variance: bootstrap`."
-        )
-    replicates = subjects if settings.variance == "jackknife" else settings.bootstrap
-    if replicates * coefficients > MAX_STORED_VALUES:
-        raise ConfigError(
-            f"{replicates:,} replicates of {coefficients:,} coefficients are too many to store. "
-            "Use fewer replicates, covariates or visits."
-        )
-
-
-def _roots(arm: ResponseArm) -> Floats:
-    require_identified(arm)
-    roots = arm.model.fit()
-    if len(roots):
-        return roots
-    if not arm.estimates_gamma:
-        raise FitError(
-            f"{arm.where}: the response model has no solution, because no weighting of the "
-            "respondents resembles the subjects who are missing. Use fewer covariates."
-        )
-    raise FitError(
-        f"{arm.where}: no gamma within ±{GAMMA_LIMIT / arm.data.scales[-1]:.3g} solves the "
-        "response model. The instrument may be weak, or may affect response directly. Choose "
-        "another, use fewer covariates, or fix `gamma` and vary it with `gamma_grid`."
-    )
+def _profiles(context: Step, position: int) -> list[GammaProfile]:
+    return [GammaProfile(*own) for own in context.earlier.cubes["gamma_profile"].values[position]]
 
 
 def _record(
     context: Step, position: int, arms: list[ResponseArm], fits: list[Floats]
-) -> tuple[ArmEstimates, list[Floats], list[Note]]:
-    """One visit's estimates, each arm's γ in the usable replicates, and a count of the rest."""
-    settings, sizes = context.settings, context.trial.arm_sizes.astype(float)
+) -> tuple[ArmEstimates, Sequence[Evidence], list[Note]]:
+    """One visit's estimates, what is known of each arm's γ, and a count of failed replicates."""
+    settings = context.settings
+    if settings.variance == "profile":
+        profiles = _profiles(context, position)
+        curves = [arm_curve(*pair) for pair in zip(arms, profiles, strict=True)]
+        return profile_record(arms, profiles, curves), profiles, []
+
     pairs = list(zip(arms, fits, strict=True))
-    means = np.concatenate([_trial_means(arm, fitted) for arm, fitted in pairs])
+    means = np.concatenate([arm.trial_means(fitted) for arm, fitted in pairs])
     for arm, mean in zip(arms, means, strict=True):
-        if context.trial.binary and not -1e-9 <= mean <= 1 + 1e-9:
+        if arm.binary and not -1e-9 <= mean <= 1 + 1e-9:
             raise FitError(
                 f"{arm.where}: `estimator: {settings.estimator}` gives the impossible proportion "
                 f"{mean:.4f}. Use `ipw_normalised` or `regression`, which stay between 0 and 1."
             )
-    if settings.variance == "closed_form":
-        variances = [arm.variances(settings.estimator, fitted)[0] for arm, fitted in pairs]
-        return ArmEstimates(means, np.diag(variances), sizes), [np.empty(0)] * len(arms), []
-
-    stored = context.earlier.cubes["replicate_coefficients"].values[position]
-    replicates = np.empty(stored.shape[1::-1])
-    for rows, weights in _chunks(context):
-        for index, arm in enumerate(arms):
-            refits = arm.data.to_standard_units(stored[index, rows])
-            replicates[rows, index] = arm.means(settings.estimator, weights[:, arm.members], refits)
-    usable = np.isfinite(replicates.sum(axis=1))
-    worst = arms[int(np.isnan(replicates).sum(axis=0).argmax())]
-    advice = (
-        f"Most are in {worst.where}, where the data say little about the response model. Use "
-        "fewer covariates or a stronger instrument, or fix that arm's `gamma` and vary it with "
-        "`gamma_grid`."
-    )
-    if settings.fit == "calibration" and worst.estimates_gamma:
-        advice += " In a small arm, `fit: kernel` often has a solution where calibration has none."
-    notes = account_for_failures(usable, settings.variance, advice, settings.tolerated_failures)
-    # A resample with nobody missing has a mean, but no γ.
-    gammas = [own[usable & np.isfinite(own[:, 0]), -1] for own in stored]
-    return from_replicates(means, replicates[usable], settings.variance, sizes), gammas, notes
-
-
-def _trial_means(arm: ResponseArm, fits: Floats) -> Floats:
-    weights = np.broadcast_to(1.0, (len(fits), len(arm.data.observed)))
-    return arm.means(arm.settings.estimator, weights, fits)
+    if settings.resamples:
+        stored = context.earlier.cubes["replicate_coefficients"].values[position]
+        return resampled_record(context, arms, means, stored)
+    variances = [arm.variances(fitted)[0] for arm, fitted in pairs]
+    record = ArmEstimates(means, np.diag(variances), context.trial.arm_sizes.astype(float))
+    return record, [np.empty(0)] * len(arms), []
 
 
 def _grid_rows(arm: ResponseArm) -> list[dict[str, Any]]:
     """Each γ of the grid is taken as known, so its variance has the closed form."""
     gammas = sorted(arm.settings.gamma_grid)
-    fits = arm.model.fit_at(np.array([arm.per_sd(gamma, "gamma_grid") for gamma in gammas]))
-    means, variances = _trial_means(arm, fits), arm.variances(arm.settings.estimator, fits)
+    fits = arm.fit_at(np.array([arm.per_sd(gamma, "gamma_grid") for gamma in gammas]))
+    means, variances = arm.trial_means(fits), arm.variances(fits)
     return [
         {"visit": arm.visit, "arm": arm.label, "gamma": gamma, "estimate": mean, "se": se}
         for gamma, mean, se in zip(gammas, means, np.sqrt(variances), strict=True)

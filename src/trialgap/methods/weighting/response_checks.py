@@ -9,9 +9,10 @@ from scipy import special
 from trialgap.config.analyses.nonignorable_settings import NonignorableSettings
 from trialgap.core.arrays import Floats
 from trialgap.core.outputs import Note
-from trialgap.core.wording import joined, number, p_value, percent
+from trialgap.core.wording import interval, joined, number, p_value, percent
 from trialgap.estimation.resampling import Scheme, from_replicates
 from trialgap.methods.weighting.response_arms import ResponseArm, Step, fixed_gammas, uses_kernel
+from trialgap.methods.weighting.response_profiles import Z_95
 from trialgap.models.response.diagnostics import (
     Shape,
     Strength,
@@ -19,8 +20,15 @@ from trialgap.models.response.diagnostics import (
     overidentification_p,
     shape,
 )
+from trialgap.models.response.gamma_profile import GammaProfile, matches_covariates, profile_gamma
+
+Evidence = GammaProfile | Floats
+"""What is known of an arm's γ: its profile, or its value in each replicate."""
 
 _TAIL = 0.025
+_VAGUE_WIDTH = 4.0
+"""Per SD of the outcome: an interval for γ whose ends differ by an odds ratio of 55."""
+_NO_ROOT = 1e-4
 _WEAK_F = 10.0
 _EXTREME_WEIGHT = 20.0
 _LEAST_EFFECTIVE_SHARE = 0.5
@@ -30,17 +38,27 @@ _NOTABLE_SKEWNESS, _NOTABLE_KURTOSIS = 0.5, 1.0
 
 
 def diagnostics_row(
-    arm: ResponseArm, fitted: Floats, gammas: Floats, replicates: Floats | None
+    arm: ResponseArm, fitted: Floats, evidence: Evidence, replicates: Floats | None
 ) -> dict[str, Any]:
-    """From the fit in standard units, and the replicates' γ and (bootstrap only) means."""
+    """From the fit in standard units, and (bootstrap only) the replicates' means."""
     data, estimated = arm.data, arm.estimates_gamma
     weights = 1 + data.odds(fitted[None])[0]
     gamma = math.nan if arm.gamma is None else arm.gamma
-    spread = (math.nan,) * 3
+    spread, disagreement = (math.nan,) * 3, math.nan
     if estimated:
-        gamma = float(fitted[-1] / data.scales[-1])
-        spread = _spread(gamma, gammas, "jackknife" if replicates is None else "bootstrap")
-    calibrated = estimated and arm.settings.fit == "calibration"
+        sd = float(data.scales[-1])
+        gamma = float(fitted[-1]) / sd
+        if isinstance(evidence, GammaProfile):
+            lower, upper = (bound / sd for bound in evidence.gamma_bounds(Z_95))
+            se = (upper - lower) / (2 * Z_95)
+            spread = (se if math.isfinite(se) else math.nan, lower, upper)
+            spare = data.instruments.shape[1] - 1
+            if spare and (separately := profile_gamma(data)):
+                disagreement = float(special.chdtrc(spare, separately.misfit[0]))
+        else:
+            spread = _spread(gamma, evidence, "jackknife" if replicates is None else "bootstrap")
+            if arm.settings.fit == "calibration":
+                disagreement = overidentification_p(data, fitted)
     return {
         "visit": arm.visit,
         "arm": arm.label,
@@ -50,7 +68,7 @@ def diagnostics_row(
         "gamma": gamma,
         **dict(zip(("gamma_se", "gamma_lower", "gamma_upper"), spread, strict=True)),
         **vars(instrument_strength(data) if estimated else Strength()),
-        "overidentification_p": overidentification_p(data, fitted) if calibrated else math.nan,
+        "overidentification_p": disagreement,
         "largest_weight": float(weights.max()),
         "weight_sum": float(weights.sum()),
         "effective_size": float(weights.sum() ** 2 / (weights**2).sum()),
@@ -58,13 +76,28 @@ def diagnostics_row(
     }
 
 
-def arm_warnings(arm: ResponseArm, row: dict[str, Any]) -> list[Note]:
+def says_little(profile: GammaProfile) -> bool:
+    lower, upper = profile.gamma_bounds(Z_95)
+    return not profile.known and upper - lower > _VAGUE_WIDTH
+
+
+def arm_warnings(
+    arm: ResponseArm, fitted: Floats, row: dict[str, Any], evidence: Evidence
+) -> list[Note]:
     problems = []
-    if row["f_statistic"] < _WEAK_F:
+    if isinstance(evidence, GammaProfile):
+        problems += _profile_problems(row, evidence)
+        if not matches_covariates(arm.data, fitted):
+            problems.append(
+                "no weighting of the respondents matches the covariates of the subjects who are "
+                "missing, so their outcomes were extrapolated by linear regression. Fewer "
+                "covariates may avoid that."
+            )
+    elif row["f_statistic"] < _WEAK_F:
         problems.append(
             f"the instrument is weak (F = {number(row['f_statistic'], 1)}, below {_WEAK_F:g}), so "
-            "gamma and the mean may be biased and their intervals too narrow. Rely on a "
-            "`gamma_grid` instead."
+            "gamma and the mean may be biased and their intervals too narrow. `variance: profile` "
+            "allows for that."
         )
     if row["overidentification_p"] < _DISAGREEMENT_P:
         problems.append(
@@ -101,12 +134,31 @@ def arm_warnings(arm: ResponseArm, row: dict[str, Any]) -> list[Note]:
     return [Note(f"In {arm.where}, {problem}", warning=True) for problem in problems]
 
 
+def _profile_problems(row: dict[str, Any], profile: GammaProfile) -> list[str]:
+    problems = []
+    if says_little(profile):
+        problems.append(
+            "the data say little about gamma: its 95% interval is "
+            f"{interval(row['gamma_lower'], row['gamma_upper'], 2)}. Tests and intervals allow "
+            "for that, but the estimate is only one of many that fit about as well. A "
+            "`tipping_point` shows which values of gamma would change the result."
+        )
+    if profile.misfit[0] > _NO_ROOT:
+        p = float(special.chdtrc(1, profile.misfit[0]))
+        doubt = "could be chance" if p > 2 * _TAIL else "suggests that it affects response"
+        problems.append(
+            "no gamma balances the instrument exactly, so the closest is used. What remains "
+            f"{doubt} (p-value {p_value(p)})."
+        )
+    return problems
+
+
 def several_roots(arm: ResponseArm, roots: Floats) -> Note:
     gammas = [number(gamma) for gamma in roots[:, -1] / arm.data.scales[-1]]
     return Note(
         f"In {arm.where}, the equations have more than one solution: gamma = {joined(gammas)}. The "
         "first, nearest to missing at random, is used, and its interval ignores the others. The "
-        "data do not settle gamma: rely on a `gamma_grid`.",
+        "data do not settle gamma: `variance: profile` allows for that.",
         warning=True,
     )
 
@@ -148,5 +200,5 @@ def _spread(gamma: float, replicates: Floats, scheme: Scheme) -> tuple[float, fl
         lower, upper = np.quantile(replicates, [_TAIL, 1 - _TAIL])
         return float(replicates.std(ddof=1)), float(lower), float(upper)
     record = from_replicates(np.array([gamma]), replicates[:, None], scheme, np.ones(1))
-    se, z = math.sqrt(record.covariance[0, 0]), -float(special.ndtri(_TAIL))
-    return se, gamma - z * se, gamma + z * se
+    se = math.sqrt(record.covariance[0, 0])
+    return se, gamma - Z_95 * se, gamma + Z_95 * se

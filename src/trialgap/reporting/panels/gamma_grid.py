@@ -65,7 +65,7 @@ def _table(arms: tuple[str, ...], gammas: Floats, means: Floats, errors: Floats)
     decimals = decimals_for(float(np.nan_to_num(errors).max()))
     return Grid(
         "Each arm's estimate (standard error) at each assumed γ. These standard errors come "
-        "from the large-sample formula, so they can differ from resampled ones.",
+        "from the large-sample formula, so they can differ from the main analysis's.",
         ["γ", *map(arm_name, arms)],
         [
             [

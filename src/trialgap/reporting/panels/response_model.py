@@ -45,6 +45,8 @@ def _gamma_table(rows: list[Row]) -> Grid:
         "γ is the change in the log odds of being observed per unit of the outcome: 0 is missing "
         "at random, and below 0 the missing outcomes are the higher ones."
     )
+    if any(math.isinf(row[end]) for row in rows for end in ("gamma_lower", "gamma_upper")):
+        caption += " ∞ means that the data set no limit on that side."
     header = ["Visit", "Arm", "γ", "95% interval"]
     cells = [[row["visit"], row["arm"], *_gamma_cells(row)] for row in rows]
     if any(row["estimated"] for row in rows):
@@ -65,7 +67,9 @@ def _gamma_table(rows: list[Row]) -> Grid:
 
 def _gamma_cells(row: Row) -> list[str]:
     if row["estimated"]:
-        decimals = decimals_for(row["gamma_se"])
+        decimals = decimals_for(
+            abs(row["gamma"]) if math.isnan(row["gamma_se"]) else row["gamma_se"]
+        )
         limits = interval(row["gamma_lower"], row["gamma_upper"], decimals)
         return [number(row["gamma"], decimals), limits]
     if row["observed"] == row["subjects"]:

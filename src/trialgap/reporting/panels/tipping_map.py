@@ -41,7 +41,7 @@ def build(view: AnalysisView) -> list[Block]:
 
 def _sentence(view: AnalysisView, roots: list[Row]) -> str:
     first = roots[0]
-    now, then = ("is shown", "is lost") if first["reject"] else ("is not shown", "would be shown")
+    now = "is shown" if first["reject"] else "is not shown"
     text = (
         f"As planned, {hypothesis_name(first['test'])} of {arm_name(first['arm'])} against "
         f"{arm_name(first['versus'])} "
@@ -50,13 +50,18 @@ def _sentence(view: AnalysisView, roots: list[Row]) -> str:
     )
     for root in roots:
         moved = f"the {root['parameter']} in {arm_name(root['varied_arm'])}"
+        start, shown = root["planned"], root["reject"]
+        if math.isnan(start):
+            start, shown = 0.0, root["reject_at_start"]
+            text += f" With {moved} set to 0, not estimated, it is {'' if shown else 'not '}shown."
         if math.isnan(root["tipping_point"]):
             ends = number(root["searched_from"]), number(root["searched_to"])
             text += (
                 f" Moving {moved} alone, from {ends[0]} to {ends[1]}, does not change the result."
             )
         else:
-            way = "rises above" if root["tipping_point"] > root["planned"] else "falls below"
+            way = "rises above" if root["tipping_point"] > start else "falls below"
+            then = "is lost" if shown else "would be shown"
             text += f" It {then} once {moved} {way} {number(root['tipping_point'])}."
     return text
 
@@ -78,8 +83,10 @@ def _plot(maps: Sequence[list[Row]], grid: Table, arms: Sequence[str]) -> Plot:
         axes.set_xlabel(_axis_label(first, arms))
         if len(roots) > 1:
             axes.set_ylabel(_axis_label(roots[1], arms))
+    starred = any(not any(math.isnan(root["planned"]) for root in roots) for roots in maps)
     caption = (
-        "The test succeeds in the shaded region. The star is the analysis as planned. "
+        "The test succeeds in the shaded region. "
+        + ("The star is the analysis as planned. " if starred else "")
         + ("The curve is the test statistic." if len(maps[0]) == 1 else "")
         + ("Grey contours are one-sided p-values." if len(maps[0]) > 1 else "")
     )

@@ -11,6 +11,7 @@ from trialgap.core.design import subject_design
 from trialgap.core.terms import Term, main_effects
 from trialgap.methods.context import Context
 from trialgap.methods.weighting.arm_problems import models_by_arm
+from trialgap.methods.weighting.nonignorable import plausible_coefficients
 from trialgap.simulation.calibration.premise import (
     BY_COVARIATES,
     Premise,
@@ -40,7 +41,7 @@ def working_models(context: Context[EmpiricalLikelihoodSettings]) -> Iterator[Pr
 def response_model(context: Context[NonignorableSettings]) -> Iterator[Premise]:
     trial, settings, models = context.trial, context.settings, {}
     terms = main_effects([*settings.covariates, *settings.instruments])
-    stored = context.earlier.cubes["coefficients"].values
+    stored, moved = plausible_coefficients(context)
     for visit, fitted in zip(context.visits(), stored, strict=True):
         # An arm with nobody missing has no response model.
         known = np.where(np.isfinite(fitted), fitted, 0.0)
@@ -51,5 +52,7 @@ def response_model(context: Context[NonignorableSettings]) -> Iterator[Premise]:
         "Outcomes went missing by each arm's response model, with its gamma, and the instruments "
         "acted only through the outcome."
     )
+    if moved:
+        text += " Where the data say little about gamma, it was the plausible value nearest to 0."
     premise = sole_premise(context, VisitwiseLaw(donors_of(context), models), text)
     yield replace(premise, settings=settings.model_copy(update={"gamma_grid": []}))
