@@ -62,7 +62,7 @@ def test_symmetric_arms_give_fiellers_set(means):
         for one in (record, replace(record, profile=None))
     )
     assert (found.lower, found.upper) == pytest.approx((expected.lower, expected.upper), abs=3e-3)
-    assert found.excluded == pytest.approx(expected.excluded, rel=3e-3)
+    assert (found.excluded or ()) == pytest.approx(expected.excluded or (), rel=3e-3)
 
 
 @pytest.mark.parametrize("seed", range(12))

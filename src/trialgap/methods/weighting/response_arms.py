@@ -144,6 +144,8 @@ class ResponseArm:
         return np.concatenate([self.model.refit(weights[rows], fitted) for rows in batches])
 
     def trial_means(self, coefficients: Floats) -> Floats:
+        if self.complete:
+            return np.full(len(coefficients), self.data.centres[-1])
         if self._regresses:
             found = calibrated_moments(self.data, coefficients)[0]
             return found.clip(0.0, 1.0) if self.binary else found
@@ -167,7 +169,8 @@ class ResponseArm:
 
     def variances(self, coefficients: Floats) -> Floats:
         """The closed form, for fits of the trial itself at known γ."""
-        batches = self._batches(len(coefficients), smoothed=uses_kernel(self.settings))
+        smoothed = self.settings.variance != "profile" and uses_kernel(self.settings)
+        batches = self._batches(len(coefficients), smoothed=smoothed)
         return np.concatenate([self._variances(coefficients[rows]) for rows in batches])
 
     def _variances(self, coefficients: Floats) -> Floats:
