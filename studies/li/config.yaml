@@ -66,7 +66,7 @@ simulations:
     analyses: {complete_case: *complete_case}
 
   # Table 1's scenarios with trialgap's defaults, which profile over gamma and need no bootstrap.
-  balanced_profile:
+  balanced_profile: &profile
     <<: *balanced
     replicates: {quick: 2, validation: 1000, paper: 1000}
     per_shard: 1000
@@ -129,6 +129,16 @@ simulations:
         B 2:2:1 E4 300: {<<: [*b, *two_two_one, *e4], total: 300}
         C 3:2:1 E3 200: {<<: [*c, *three_two_one, *e3], total: 200}
         C 3:2:1 E3 300: {<<: [*c, *three_two_one, *e3], total: 300}
+
+  # The defaults in harder trials than the paper's. Arm E loses 12% at gamma 1, and 44% at -1.
+  harder_profile:
+    <<: *profile
+    grid:
+      cell:
+        25 per arm: {<<: *e2, total: 75}
+        gamma 1: {<<: *e2, total: 150, gamma: 1}
+        gamma -1: {<<: *e2, total: 150, gamma: -1}
+        gamma 1 and scenario C: {<<: [*c, *e2], total: 150, gamma: 1}
 
   # Figures 1, 2 and A1 to A4. Their "a = 0.2" is read as 0.2 above the null ratio.
   power: &power
