@@ -5,12 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
-from trialgap.analysis.questions import Question, direction, is_share
+from trialgap.analysis.questions import Question, direction
 from trialgap.analysis.three_arm_notes import caveats, proportion_caveats
 from trialgap.config.analyses.common_settings import AnalysisSettings
 from trialgap.config.three_arm_settings import ThreeArmQuestion, ThreeArmTest
 from trialgap.core.errors import ConfigError, listing
-from trialgap.core.outputs import Note, Target
+from trialgap.core.outputs import Note, Target, is_share
 from trialgap.core.record import ArmEstimates
 from trialgap.core.trial import Trial
 from trialgap.core.wording import assumption_name, estimand_name

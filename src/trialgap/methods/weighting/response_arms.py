@@ -13,7 +13,7 @@ from trialgap.core.design import Design, aliased_columns, subject_design, withou
 from trialgap.core.errors import ConfigError, DataError, FitError, listing
 from trialgap.core.outputs import Note
 from trialgap.core.terms import main_effects
-from trialgap.methods.arm_means import require_outcomes
+from trialgap.methods.baseline_design import require_outcomes
 from trialgap.methods.context import Context
 from trialgap.models.response import means
 from trialgap.models.response.arm_data import GAMMA_LIMIT, ArmData, arm_data
