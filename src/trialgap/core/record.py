@@ -1,14 +1,28 @@
 """The record in which every method ends, and from which every test starts."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trialgap.core.arrays import Floats
+from trialgap.core.arrays import Bools, Floats
 
 MEASURES = ("difference", "ratio", "odds_ratio", "conditional_odds_ratio", "hazard_ratio", "score")
 """What a record's `pairs` may hold. A `score` has its variance under the null, for a test of it."""
+FEW_EVENTS = 2.0
+"""With fewer successes or failures than this, a rate's estimated variance says next to nothing."""
+
+_VECTORS = ("estimate", "imputed_estimates", "replicates", "reduced_estimates")
+_SQUARES = (
+    *("covariance", "variance_noise", "model_covariance"),
+    *("imputed_covariances", "reduced_covariances"),
+)
+
+
+def is_ratio(measure: str) -> bool:
+    """Whether it is inferred as a log, and reported as a ratio."""
+    return measure.endswith("ratio")
 
 
 @dataclass(frozen=True)
@@ -83,7 +97,20 @@ class ArmEstimates:
                 return sign * self.difference_weights(len(self.subjects) + listed.index(key), None)
         return None
 
+    def mapped(self, matrix: Floats) -> "ArmEstimates":
+        """The record of `matrix @ estimate`, without any `pairs`."""
+        return self._changed(lambda values: values @ matrix.T)
+
+    def arms_only(self) -> "ArmEstimates":
+        if self.pairs is None:
+            return self
+        return self._of_entries(np.arange(len(self.estimate)) < len(self.subjects))
+
     def contrast(self, weights: Floats) -> Contrast:
+        """An entry that is unknown (NaN) does no harm where its weight is 0."""
+        used = weights != 0
+        if np.isnan(self.estimate[~used]).any():
+            return self._of_entries(used).contrast(weights[used])
         variance = max(float(weights @ self.covariance @ weights), 0.0)
         return Contrast(
             float(weights @ self.estimate), math.sqrt(variance), self._df(weights, variance)
@@ -96,6 +123,16 @@ class ArmEstimates:
         if versus is not None:
             weights[versus] = -1.0
         return weights
+
+    def _of_entries(self, kept: Bools) -> "ArmEstimates":
+        return self._changed(lambda values: values[..., kept])
+
+    def _changed(self, change: Callable[[Floats], Floats]) -> "ArmEstimates":
+        """`change` is a linear map of the last axis."""
+        held = {name: value for name, value in vars(self).items() if value is not None}
+        changed = {name: change(held[name]) for name in _VECTORS if name in held}
+        changed |= {name: change(change(held[name]).mT) for name in _SQUARES if name in held}
+        return replace(self, **changed, replicate_variances=None, pairs=None)
 
     def _df(self, weights: Floats, variance: float) -> float:
         inverse_df = 0.0

@@ -1,7 +1,7 @@
 """Numbers and names as people read them, in the report and in the terminal."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from trialgap.core.labels import as_number
 
@@ -16,7 +16,10 @@ _ASSUMPTIONS = {
     "mnar": "missing not at random",
     "copy_increments": "copy increments in reference",
 }
-_TESTS = {"non_inferiority": "non-inferiority"}
+_TESTS = {"non_inferiority": "non-inferiority", "three_arm": "a three-arm test"}
+
+CONTRAST = "contrast"
+"""The `versus` of a row whose `arm` is the name of a contrast or a trend."""
 
 
 def decimals_for(se: float) -> int:
@@ -76,9 +79,28 @@ def arm_name(label: str) -> str:
     return label if as_number(label) is None else f"arm {label}"
 
 
-def contrast_name(arm: str, versus: str = "") -> str:
-    """One arm, or a difference. "2 − 1" would read as arithmetic."""
-    return " − ".join(arm_name(label) for label in (arm, versus) if label)
+def measure_name(measure: str) -> str:
+    return measure.replace("_", " ")
+
+
+def contrast_name(
+    arm: str, versus: str = "", measure: str = "", name: Callable[[str], str] = arm_name
+) -> str:
+    """One arm, or a comparison. "2 − 1" would read as arithmetic."""
+    labels = [arm] if versus == CONTRAST else [name(label) for label in (arm, versus) if label]
+    if measure in ("", "difference"):
+        return " − ".join(labels)
+    return f"{' / '.join(labels)}, {measure_name(measure)}"
+
+
+def arms_tested(arm: str, versus: str) -> str:
+    if versus in ("", CONTRAST):
+        return f"the contrast “{arm}”" if versus else "all arms"
+    return f"{arm_name(arm)} against {arm_name(versus)}"
+
+
+def level_name(confidence: float) -> str:
+    return f"{100 * confidence:g}%"
 
 
 def joined(items: Sequence[str], word: str = "and") -> str:
