@@ -18,15 +18,17 @@ trials:
 analyses:
   # The paper's method and set-up, with ten times its bootstrap replicates.
   distributional: &paper
+    <<: &shared
+      covariates: [basval]
+      model: {by_arm: all, reml: false}
+      adjust: interacted
+      assumptions: [mar, jump_to_reference, return_to_baseline, washout]
+      estimands:
+        - mean
+        - responder: {threshold: -0.5, scale: relative_change, cut: threshold}
+        - distribution: {scale: relative_change}
     method: distributional
-    covariates: [basval]
-    model: {by_arm: all, reml: false}
-    adjust: interacted
-    assumptions: [mar, jump_to_reference, return_to_baseline, washout]
-    estimands:
-      - mean
-      - responder: {threshold: -0.5, scale: relative_change, cut: threshold}
-      - distribution: {scale: relative_change}
+    small_sample_correction: false
     imputations: 100
     bootstrap: 1000
 
@@ -37,6 +39,6 @@ analyses:
 
   # The paper's comparator, with more imputations than its 100.
   rubin:
-    <<: *paper
+    <<: *shared
     method: multiple_imputation
     imputations: 1000

@@ -56,21 +56,23 @@ simulations:
       - {assumption: washout, estimand: quantile_0.5, value: 1.1313}
     analyses:
       di_5: &di
+        <<: &shared
+          covariates: [X1, X2, X3]
+          # Outcomes are imputed given the baseline, but the estimates adjust for X alone.
+          model:
+            terms: [arm*visit, X1*visit, X2*visit, X3*visit, Y1*visit]
+            by_arm: all
+            reml: false
+          adjust: interacted
+          assumptions: [jump_to_reference, return_to_baseline, washout]
+          estimands: [mean, responder: {threshold: 4.5}, quantile: 0.5]
+          imputations: 5
+          bootstrap: 100
         method: distributional
-        covariates: [X1, X2, X3]
-        # Outcomes are imputed given the baseline, but the estimates adjust for X alone.
-        model:
-          terms: [arm*visit, X1*visit, X2*visit, X3*visit, Y1*visit]
-          by_arm: all
-          reml: false
-        adjust: interacted
-        assumptions: [jump_to_reference, return_to_baseline, washout]
-        estimands: [mean, responder: {threshold: 4.5}, quantile: 0.5]
-        imputations: 5
-        bootstrap: 100
+        small_sample_correction: false
       di_10: {<<: *di, imputations: 10}
       di_100: {<<: *di, imputations: 100}
-      mi_5: &mi {<<: *di, method: multiple_imputation}
+      mi_5: &mi {<<: *shared, method: multiple_imputation}
       mi_10: {<<: *mi, imputations: 10}
       mi_100: {<<: *mi, imputations: 100}
 

@@ -43,15 +43,15 @@ simulations:
     truths: [{value: 50.157}]
     analyses:
       <<: &estimators
-        unadjusted: {method: ancova, variance: bootstrap, bootstrap: 500}
-        forward_1: &adjusted
-          {method: tsiatis, covariates: $covariates, variance: bootstrap, bootstrap: 500}
+        unadjusted: &plain
+          {method: ancova, variance: bootstrap, bootstrap: 500, small_sample_correction: false}
+        forward_1: &adjusted {<<: *plain, method: tsiatis, covariates: $covariates}
         forward_2: {<<: *adjusted, order: 2, centre: false}
         ancova: {<<: *adjusted, method: ancova}
         koch: {<<: *adjusted, method: koch}
         elw_identity: &identity {<<: *adjusted, method: empirical_likelihood, constraints: identity}
         elw_linear: &linear {<<: *identity, constraints: linear}
-      change_score: {method: change_score, variance: bootstrap, bootstrap: 500}
+      change_score: {<<: *plain, method: change_score}
 
   # Table 2. As printed, the nonlinear effect is -10; its arms are swapped here to give 10.
   shape:

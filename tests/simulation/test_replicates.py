@@ -41,7 +41,10 @@ def test_a_replicate_gives_what_run_analysis_gives_though_analyses_share_stages(
             "one", name, run_analysis(replace(planned.context(7), settings=settings))
         )
     }
-    np.testing.assert_equal({k: v.tolist() for k, v in planned.run([7]).values.items()}, expected)
+    found = planned.run([7]).values
+    assert found.keys() == expected.keys()
+    for series, values in found.items():  # Without Monte Carlo errors, sums run in another order.
+        np.testing.assert_allclose(values, expected[series], rtol=1e-12)
 
 
 def test_sharding_and_storage_change_nothing(tmp_path):

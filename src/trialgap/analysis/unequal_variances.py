@@ -5,11 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from trialgap.config.analyses.common_settings import AnalysisSettings
-from trialgap.core.arrays import Floats
-from trialgap.core.design import aliased_columns, subject_design
-from trialgap.core.terms import main_effects
 from trialgap.core.wording import arm_name, number, visit_name
 from trialgap.methods.context import Context
+from trialgap.methods.small_samples import covariate_columns, residuals_of
 
 _LEAST_SHARE = 0.9
 """A standard error this much too small takes a one-sided level of 2.5% to 3.9%."""
@@ -26,10 +24,11 @@ def unequal_variances(context: Context[AnalysisSettings]) -> Iterator[str]:
         return
     tails = any(target.estimand != "mean" for target in context.earlier.estimates)
     for occasion in context.occasions():
-        found = _variances(context, occasion.of(trial.outcome), occasion.visits[-1])
-        if found is None:
+        design = covariate_columns(trial, context.settings.covariates, occasion.visits[-1])
+        found = residuals_of(occasion.of(trial.outcome), trial.arm, design)
+        variances, counts, df = found.variances, found.counts, found.df
+        if (df < 2).any() or not variances.all():
             continue
-        variances, counts, df = found
         own, pooled = variances / counts, df @ variances / df.sum() / counts
         understated = pooled[:, None] + pooled < _LEAST_SHARE**2 * (own[:, None] + own)
         logs = np.log(variances[:, None] / variances) / 2
@@ -45,23 +44,3 @@ def unequal_variances(context: Context[AnalysisSettings]) -> Iterator[str]:
                 f"analysis assumes: the residual SD is {spreads[0]} and {spreads[1]}. Its "
                 f"intervals and tests may then be too confident. Prefer `{remedy}`."
             )
-
-
-def _variances(
-    context: Context[AnalysisSettings], outcome: Floats, visit: int
-) -> tuple[Floats, Floats, Floats] | None:
-    """Each arm's residual variance, count and df; None if an arm has too few to tell."""
-    trial, known = context.trial, ~np.isnan(outcome)
-    if not known.any():
-        return None
-    terms = [(trial.arm_name,), *main_effects(context.settings.covariates)]
-    in_arm = np.eye(len(trial.arms))[trial.arm[known]]
-    design = subject_design(trial, terms, visit=visit).matrix[known]
-    design[:, 1:] -= design[0, 1:].copy()
-    basis = np.linalg.qr(design[:, ~aliased_columns(design)]).Q
-    values = outcome[known] - outcome[known][0]
-    squares = (values - basis @ (values @ basis)) ** 2 @ in_arm
-    df = (1 - (basis**2).sum(axis=1)) @ in_arm
-    if (df < 2).any() or (squares <= 1e-20 * values @ values).any():
-        return None
-    return squares / df, in_arm.sum(axis=0), df

@@ -43,6 +43,8 @@ class Context(Generic[S_co]):
     settings: S_co
     earlier: Output = field(default_factory=Output)
     """Everything that this analysis's earlier stages returned."""
+    results_only: bool = False
+    """Skip what serves only diagnostics and Monte Carlo errors, as a simulated trial may."""
 
     @cached_property
     def trial(self) -> Trial:

@@ -15,6 +15,12 @@ from trialgap.core.wording import visit_name
 from trialgap.estimation.resampling import Resampling, from_replicates
 from trialgap.methods.baseline_design import require_outcomes
 from trialgap.methods.context import Context
+from trialgap.methods.small_samples import (
+    corrected,
+    covariate_columns,
+    describe_correction,
+    residuals_of,
+)
 from trialgap.methods.subject_weights import account_for_failures, describe_strata, resampling
 
 Step = Context[AdjustmentSettings]
@@ -84,19 +90,27 @@ def fit_visits(context: Step, adjust: Callable[[int], Adjustment]) -> Output:
         cubes["model_noise"] = Cube(noises, {"visit": list(fits), "part": None, **square})
     notes = [note for visit, fit in fits.items() for note in _plain_notes(context, visit, fit)]
     output = Output(cubes, _tables(fits), notes)
-    return (
-        output if settings.variance == "influence" else output + _bootstrap(context, scheme, fits)
-    )
+    only_a_check = settings.variance == "model"
+    if settings.variance == "influence" or (only_a_check and context.results_only):
+        return output
+    return output + _bootstrap(context, scheme, fits)
 
 
-def estimate_visits(context: Step, assumption: str) -> Output:
+def estimate_visits(context: Step, assumption: str, *, own_slopes: bool = False) -> Output:
     """The record under the chosen variance, and a table of every variance that was computed."""
-    trial, cubes = context.trial, context.earlier.cubes
+    trial, settings, cubes = context.trial, context.settings, context.earlier.cubes
     estimates, checks = {}, []
     for position, visit in enumerate(context.visits()):
         subjects = np.bincount(trial.arm[trial.observed[:, visit]]).astype(float)
         records = _records(cubes, position, subjects)
-        estimates[context.mean_target(assumption, visit)] = records[context.settings.variance]
+        if "bootstrap" in records and settings.small_sample_correction:
+            design = covariate_columns(trial, settings.covariates, visit, own_slopes=own_slopes)
+            residuals = residuals_of(trial.outcome[:, visit], trial.arm, design)
+            scheme = resampling(context, "bootstrap")
+            records["bootstrap"] = corrected(
+                records["bootstrap"], residuals, scheme, trial.arm, rates=trial.binary
+            )
+        estimates[context.mean_target(assumption, visit)] = records[settings.variance]
         checks.append(_variance_check(trial.visits[visit], trial.arms, records))
     check = _stacked(checks)
     notes = _disagreement_notes(check, context.settings.variance)
@@ -111,6 +125,7 @@ def describe_variance(settings: AdjustmentSettings, model: str = "") -> str:
         "bootstrap": (
             f"Standard errors came from {settings.bootstrap} bootstrap replicates, drawn within "
             f"{describe_strata(settings)}, in each of which the whole analysis was repeated."
+            f"{describe_correction(settings)}"
         ),
     }[settings.variance]
 

@@ -11,6 +11,7 @@ from trialgap.analysis.steps import run_step
 from trialgap.analysis.testing import run_tests
 from trialgap.config.analyses.common_settings import AnalysisSettings
 from trialgap.config.base import Stage
+from trialgap.config.three_arm_settings import ThreeArmTest
 from trialgap.core.errors import TrialgapError
 from trialgap.core.outputs import Output
 from trialgap.core.randomness import stream
@@ -50,7 +51,7 @@ class Experiment:
 
     def _analyse(self, replicate: int) -> Iterator[tuple[str, Output | TrialgapError]]:
         """The steps of `run_analysis`, each run once for analyses that agree up to that stage."""
-        first = self.context(replicate)
+        first = replace(self.context(replicate), results_only=not self._needs_replicates)
         done: dict[tuple[Stage, str], Output] = {}
         for name, settings in self.analyses.items():
             context = replace(first, settings=_without_tipping_point(settings))
@@ -62,6 +63,12 @@ class Experiment:
                 yield name, run_tests(replace(context, earlier=_bare(context.earlier)))
             except TrialgapError as error:
                 yield name, error
+
+    @cached_property
+    def _needs_replicates(self) -> bool:
+        """A bootstrap estimate of power reads them even where the variance does not."""
+        tests = (test for settings in self.analyses.values() for test in settings.tests)
+        return any(isinstance(test, ThreeArmTest) and test.power == "bootstrap" for test in tests)
 
     @cached_property
     def _steps(self) -> dict[str, list[tuple[Stage, str]]]:

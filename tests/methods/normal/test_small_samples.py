@@ -61,14 +61,6 @@ def test_small_strata_give_the_textbook_stratified_variance(method, size):
     assert contrasts(view).se[0] ** 2 == pytest.approx(expected, rel=0.07)
 
 
-def test_the_weighted_bootstrap_warns_of_few_outcomes_per_coefficient():
-    small = dropout_trial(size=25)
-    expected = f"few outcomes ({small.observed[:, -1].sum()} for 3 coefficients at visit 3)"
-    assert expected in warnings(analyse(small, "exact"))
-    assert "few outcomes" not in warnings(analyse(small, "jackknife"))
-    assert "few outcomes" not in warnings(analyse(dropout_trial(size=60), "exact"))
-
-
 @pytest.mark.parametrize(
     ("estimand", "thin"),
     [

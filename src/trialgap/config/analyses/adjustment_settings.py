@@ -9,6 +9,7 @@ from trialgap.config.analyses.common_settings import (
     ResamplingSettings,
     scores_or_successes,
 )
+from trialgap.config.analyses.small_sample_settings import SmallSampleSettings
 from trialgap.config.base import Label, Terms
 
 
@@ -27,7 +28,7 @@ Models = list[Terms]
 WorkingModels = Annotated[Models | dict[Label, Models], BeforeValidator(_lists_of_lists)]
 
 
-class AdjustmentSettings(MeanOnlySettings, ResamplingSettings):
+class AdjustmentSettings(MeanOnlySettings, ResamplingSettings, SmallSampleSettings):
     variance: str
     """Where the standard errors come from."""
 

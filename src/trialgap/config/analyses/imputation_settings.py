@@ -14,6 +14,7 @@ from trialgap.config.analyses.common_settings import (
 )
 from trialgap.config.analyses.estimand_settings import EstimandSettings, check_estimands
 from trialgap.config.analyses.model_settings import ModelSettings
+from trialgap.config.analyses.small_sample_settings import SmallSampleSettings
 from trialgap.config.base import Label, OneOrMore, Replicates, Settings, Stage
 
 AssumptionName = Literal[
@@ -122,7 +123,7 @@ class ImputationSettings(ResamplingSettings, CompletedDataSettings, TippingSetti
         return self
 
 
-class DistributionalSettings(ImputationSettings):
+class DistributionalSettings(ImputationSettings, SmallSampleSettings):
     """Distributional imputation, with the weighted bootstrap."""
 
     modules = {"continuous": "normal.distributional"}
@@ -147,7 +148,7 @@ class MultipleImputationSettings(ImputationSettings, EarlierVisitsSettings):
         return "model.by_arm: covariance" if self.model.by_arm == "none" else None
 
 
-class ConditionalMeanSettings(ImputationSettings):
+class ConditionalMeanSettings(ImputationSettings, SmallSampleSettings):
     """Conditional mean imputation, with the jackknife or the bootstrap."""
 
     modules = {"continuous": "normal.conditional_mean"}
@@ -157,3 +158,5 @@ class ConditionalMeanSettings(ImputationSettings):
     """Where standard errors come from. Quantiles always use the bootstrap."""
     imputations: Annotated[Replicates | Literal["exact"], Stage.IMPUTE] = "exact"
     """This method draws nothing, so a number here has no effect."""
+    small_sample_correction: Annotated[bool, Stage.ESTIMATE] = False
+    """Use t, and make up a bootstrap's shortfall. By default the normal law applies, as in rbmi."""

@@ -5,25 +5,21 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from trialgap.core.arrays import Floats
-from trialgap.core.labels import counted
 from trialgap.core.outputs import Note
 from trialgap.core.record import ArmEstimates
 from trialgap.core.scales import as_scores
 from trialgap.core.trial import Trial
-from trialgap.core.wording import arm_name, estimand_name, joined, visit_name
+from trialgap.core.wording import arm_name, estimand_name, visit_name
 from trialgap.estimation.estimands import Mean, Quantiles
 from trialgap.estimation.samples import Roster
 from trialgap.methods.context import Occasion
 from trialgap.methods.intercurrent_events import measured
 from trialgap.methods.normal.responder_limits import known_baseline
 from trialgap.methods.normal.wanted_estimands import Wanted
-from trialgap.models.mmrm import MmrmData
 
 _HEAVY_TIE = 0.05
 _FEW_IN_TAIL = 5
 _HEAP = 0.15
-_OUTCOMES_PER_COEFFICIENT = 20
-"""Below this, the weighted bootstrap's variance was seen to fall short by a tenth or more."""
 
 
 def estimand_cautions(wanted: Wanted, roster: Roster, record: ArmEstimates) -> Iterator[Note]:
@@ -64,24 +60,6 @@ def pile_up_cautions(trial: Trial, wanted: Sequence[Wanted], occasion: Occasion)
                     "`success: {threshold: ...}` and use `multiple_imputation`."
                 )
                 yield Note(text, warning=True)
-
-
-def weighted_bootstrap_cautions(data: MmrmData, visits: Sequence[int]) -> list[Note]:
-    """Exp(1) weights make no allowance for the degrees of freedom that the model uses up."""
-    thin = []
-    for visit in visits:
-        rows = data.design[~np.isnan(data.outcome[:, visit]), visit]
-        centred = rows - rows[0]
-        lengths = np.linalg.norm(centred, axis=0)
-        rank = 1 + int(np.linalg.matrix_rank(centred / np.where(lengths > 0, lengths, 1.0)))
-        if len(rows) < _OUTCOMES_PER_COEFFICIENT * rank:
-            label = data.visit_labels[visit]
-            thin.append(f"{len(rows)} for {counted(rank, 'coefficient')} at {visit_name(label)}")
-    text = (
-        f"With so few outcomes ({joined(thin)}), the weighted bootstrap's standard errors tend to "
-        "be too small. Compare with `conditional_mean`, whose jackknife errs on the safe side."
-    )
-    return [Note(text, warning=True)] if thin else []
 
 
 def _has_thin_tail(shares: Floats, record: ArmEstimates) -> bool:

@@ -18,6 +18,7 @@ from trialgap.methods.normal.imputation_wording import (
 )
 from trialgap.methods.normal.impute_stage import LAWS, impute_all
 from trialgap.methods.normal.resampled_completion import ExactCompletion
+from trialgap.methods.small_samples import describe_correction
 from trialgap.methods.subject_weights import describe_strata, resampling
 
 Step = Context[ConditionalMeanSettings]
@@ -62,7 +63,7 @@ def describe(context: Step) -> str:
         quantiles = f" (for quantiles, from {source})" if _has_quantiles(settings) else ""
         source = f"the jackknife{quantiles}"
     variance = f"Standard errors come from {source}, refitting the model each time."
-    variance += variance_meaning(settings, anchored=False)
+    variance += describe_correction(settings) + variance_meaning(settings, anchored=False)
     return describe_imputation(context, f"{method}.", variance)
 
 

@@ -12,6 +12,7 @@ from trialgap.methods.normal.imputation_wording import (
 )
 from trialgap.methods.normal.impute_stage import LAWS, draws, impute_all
 from trialgap.methods.normal.resampled_completion import DrawnCompletion, ExactCompletion
+from trialgap.methods.small_samples import describe_correction
 from trialgap.methods.subject_weights import describe_strata, resampling
 
 Step = Context[DistributionalSettings]
@@ -47,7 +48,7 @@ def describe(context: Step) -> str:
     variance = (
         f"Standard errors come from {settings.bootstrap} weighted bootstrap replicates, with "
         f"exponential weights scaled within {describe_strata(settings)}; each refitted the model"
-        f"{'' if exact else ' and reweighted the same draws'}."
+        f"{'' if exact else ' and reweighted the same draws'}.{describe_correction(settings)}"
     )
     return describe_imputation(
         context, method, variance + variance_meaning(settings, anchored=False)

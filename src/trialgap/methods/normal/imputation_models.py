@@ -22,11 +22,10 @@ from trialgap.estimation.resampling import Resampling
 from trialgap.imputation.conditional import Parameters
 from trialgap.methods.context import Context
 from trialgap.methods.intercurrent_events import measured
-from trialgap.methods.normal.cautions import weighted_bootstrap_cautions
 from trialgap.methods.normal.imputation_wording import about_scenarios
 from trialgap.methods.normal.mean_model import fit_model, model_output, unused_covariates
 from trialgap.methods.normal.refits import refit
-from trialgap.methods.normal.scenarios import Scenario, scenarios
+from trialgap.methods.scenarios import Scenario, scenarios
 from trialgap.models.mmrm import MmrmData, MmrmFit, fit_mmrm
 
 _PARTS = ("coefficients", "covariance")
@@ -140,8 +139,6 @@ def _fit(models: Models, name: str, outcome: Floats, *, shown: bool) -> Output:
     model = fit_model(trial, settings.model, settings.covariates, outcome)
     model.mean.require_data(visits)
     output = model_output(model) if shown else Output(notes=model.notes)
-    if models.resampling.scheme == "exponential":
-        output += Output(notes=weighted_bootstrap_cautions(model.data, visits))
     return output + models.refitted(name, model.fit, model.names, trial.visits)
 
 

@@ -2,15 +2,19 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
+from trialgap.config.analyses.small_sample_settings import SmallSampleSettings
 from trialgap.core.arrays import Floats, row_blocks
 from trialgap.core.outputs import Note
 from trialgap.core.record import ArmEstimates
 from trialgap.core.wording import assumption_name, percent
+from trialgap.estimation.arm_means import ArmMeans
 from trialgap.estimation.drawn_sample import DrawnSample, Draws
-from trialgap.estimation.estimands import Estimand
+from trialgap.estimation.estimands import Estimand, Responders, Shares
+from trialgap.estimation.mantel_haenszel import MantelHaenszel
 from trialgap.estimation.monte_carlo import GROUPS, kept_draws, reduced_covariances
 from trialgap.estimation.normal_sample import NormalSample
 from trialgap.estimation.samples import Sample
@@ -20,6 +24,8 @@ from trialgap.methods.normal.imputation_models import Models
 from trialgap.methods.normal.imputation_wording import ADVICE
 from trialgap.methods.normal.impute_stage import stored
 from trialgap.methods.normal.imputer import Imputer
+from trialgap.methods.normal.mean_model import mean_model
+from trialgap.methods.small_samples import Residuals, corrected, covariate_columns, residuals_of
 from trialgap.methods.subject_weights import account_for_failures
 
 _LEAST_EFFICIENCY = 0.75
@@ -44,6 +50,27 @@ class ExactCompletion(Completion):
         return [np.concatenate(parts) for parts in zip(*by_sample, strict=True)]
 
     def pool(self, rows: Floats, estimand: Estimand) -> ArmEstimates:
+        record, models = self._plain(rows, estimand), self.models
+        assert isinstance(models.settings, SmallSampleSettings)
+        if not models.settings.small_sample_correction:
+            return record
+        residuals, rates = self._residuals, isinstance(estimand, Responders | Shares)
+        if isinstance(estimand.model, ArmMeans | MantelHaenszel):
+            residuals = residuals.for_imputation_only(models.trial.arm_sizes)
+        return corrected(record, residuals, models.resampling, models.trial.arm, rates=rates)
+
+    @cached_property
+    def _residuals(self) -> Residuals:
+        """Given all that the imputation and the analysis adjust for, at the last visit analysed."""
+        trial, settings = self.models.context.trial, self.models.settings
+        visit, own_slopes = self.imputer.occasion.visits[-1], settings.adjust == "interacted"
+        columns = [covariate_columns(trial, settings.covariates, visit, own_slopes=own_slopes)]
+        if settings.model.terms is not None or settings.model.by_arm == "all":
+            model = mean_model(self.models.trial, settings.model, settings.covariates)
+            columns.append(model.design()[:, visit])
+        return residuals_of(trial.outcome[:, visit], trial.arm, np.hstack(columns))
+
+    def _plain(self, rows: Floats, estimand: Estimand) -> ArmEstimates:
         sound = ~np.isnan(rows[1:]).any(axis=1)
         self._account_for(int(sound.sum()))
         return estimand.model.resampled(rows[0], rows[1:][sound], self.models.resampling.scheme)
@@ -89,10 +116,13 @@ class DrawnCompletion(ExactCompletion):
     def __init__(self, models: Models, imputer: Imputer) -> None:
         super().__init__(models, imputer)
         self._values = np.ascontiguousarray(stored(models, self.imputer, "imputed").T)
-        self._groups = min(GROUPS, self._values.shape[1], int(self.imputer.converged.sum()))
+        most = 0 if models.context.results_only else GROUPS
+        self._groups = min(most, self._values.shape[1], int(self.imputer.converged.sum()))
 
-    def pool(self, rows: Floats, estimand: Estimand) -> ArmEstimates:
-        record = super().pool(np.delete(rows, slice(1, 1 + self._groups), axis=0), estimand)
+    def _plain(self, rows: Floats, estimand: Estimand) -> ArmEstimates:
+        record = super()._plain(np.delete(rows, slice(1, 1 + self._groups), axis=0), estimand)
+        if not self._groups:
+            return record
         assert record.replicates is not None
         kept = kept_draws(len(record.replicates), self._groups)
         return replace(
@@ -107,8 +137,10 @@ class DrawnCompletion(ExactCompletion):
         That error is the gap to the exact laws' covariance under the same subject weights. It is
         added to the groups with alternating signs, at a size that their jackknife gives back.
         """
-        exact = ExactCompletion(self.models, self.imputer)
         records = super().records(estimands, shift)
+        if not self._groups:
+            return records
+        exact = ExactCompletion(self.models, self.imputer)
         for position, limit in enumerate(exact.records(estimands, shift)):
             record = records[position]
             assert record.reduced_covariances is not None
@@ -129,7 +161,9 @@ class DrawnCompletion(ExactCompletion):
 
     def _batches(self) -> Iterator[tuple[Floats, ...]]:
         (missing, count), cells = self._values.shape, self._cells_per_replicate()
-        used = np.vstack([np.ones(count), kept_draws(count, self._groups)])
+        used = np.ones((1, count))
+        if self._groups:
+            used = np.vstack([used, kept_draws(count, self._groups)])
         for block in row_blocks(len(used), cells, _BLOCK_CELLS):
             ones = np.ones((len(used[block]), len(self.imputer.roster.outcome)))
             yield ones, used[block, None].repeat(missing, axis=1)

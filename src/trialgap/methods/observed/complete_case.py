@@ -28,7 +28,7 @@ def fit(context: Step) -> Output:
 
 def estimate(context: Step) -> Output:
     output = estimate_values(context, "mcar")
-    if context.settings.adjust != "none":
+    if context.settings.adjust != "none" or context.results_only:
         return output
     records = zip(output.estimates.items(), context.visits(), strict=True)
     estimates = {key: _with_replicates(context, record, visit) for (key, record), visit in records}

@@ -34,7 +34,7 @@ def fit(context: Step) -> Output:
 
 
 def estimate(context: Step) -> Output:
-    return estimate_visits(context, "mar")
+    return estimate_visits(context, "mar", own_slopes=True)
 
 
 def describe(context: Step) -> str:
