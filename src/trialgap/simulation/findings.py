@@ -10,9 +10,10 @@ import numpy as np
 from trialgap.core.arrays import Floats
 from trialgap.core.errors import ConfigError
 from trialgap.core.outputs import Output, rows_of
+from trialgap.core.record import is_ratio
 
 FIELDS = ("replicate", "estimate", "se", "lower", "upper", "statistic", "critical_value", "reject")
-"""An estimate has NaN in the last three, and a test in the four before them."""
+"""An estimate has NaN in the last three."""
 
 
 class Series(NamedTuple):
@@ -30,6 +31,8 @@ class Series(NamedTuple):
     procedure: str = ""
     detail: str = ""
     """A test's level and its margin or retained fraction."""
+    measure: str = ""
+    """How the arms are compared. A ratio's estimates, bounds and truth are logs."""
 
 
 class Failure(NamedTuple):
@@ -61,7 +64,7 @@ def readings(scenario: str, analysis: str, output: Output) -> Iterator[tuple[Ser
     """An analysis's estimates and tests, each with its FIELDS after `replicate`."""
     seen = set()
     for row in (*rows_of(output.tables["estimates"]), *rows_of(output.tables["tests"])):
-        labels = [str(row.get(name, "")) for name in Series._fields[2:-1]]
+        labels = [str(row.get(name, "")) for name in Series._fields[2:]]
         series = Series(scenario, analysis, *labels)._replace(detail=_detail(row))
         if series in seen:
             raise ConfigError(
@@ -69,7 +72,11 @@ def readings(scenario: str, analysis: str, output: Output) -> Iterator[tuple[Ser
                 "results. Put them in separate analyses."
             )
         seen.add(series)
-        yield series, [float(row.get(name, math.nan)) for name in FIELDS[1:]]
+        numbers = {name: float(row.get(name, math.nan)) for name in FIELDS[1:]}
+        if is_ratio(series.measure):
+            with np.errstate(divide="ignore"):  # a score interval may reach zero
+                numbers |= {name: np.log(numbers[name]) for name in ("estimate", "lower", "upper")}
+        yield series, list(numbers.values())
 
 
 def _detail(row: Mapping[str, Any]) -> str:

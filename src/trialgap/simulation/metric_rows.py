@@ -31,7 +31,9 @@ def summarise(
 
     def row(series: Series, metric: Metric, failed: int, reason: str = "") -> Row:
         counts = {"replicates": replicates, "failed": failed, "reason": reason}
-        return series._asdict() | metric._asdict() | counts
+        labels = series._asdict()
+        measure = {"measure": labels.pop("measure")}  # Released columns keep their places.
+        return labels | metric._asdict() | counts | measure
 
     for run in runs:
         reasons = messages.get(run, Counter())

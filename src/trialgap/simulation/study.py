@@ -1,11 +1,13 @@
 """Run and summarise a plan's simulation."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 
 from trialgap.config.study_settings import Scenario, Truth
 from trialgap.core.errors import ConfigError
 from trialgap.core.outputs import Row
+from trialgap.core.record import is_ratio
 from trialgap.simulation.findings import Findings, Series, combined
 from trialgap.simulation.generator import draw_trial
 from trialgap.simulation.metric_rows import summarise
@@ -32,7 +34,7 @@ def run_study(
 
 def summarise_study(scenarios: Scenarios, findings: Findings, replicates: int) -> list[Row]:
     """The differences between arms, and the tests."""
-    contrasts = {series: values for series, values in findings.values.items() if series.versus}
+    contrasts = {key: values for key, values in findings.values.items() if key.versus or key.test}
     _require_results(findings)
     _require_matched_truths(scenarios, contrasts)
 
@@ -40,7 +42,12 @@ def summarise_study(scenarios: Scenarios, findings: Findings, replicates: int) -
         values = {truth.value for truth in _matching(scenarios[series.scenario].truths, series)}
         if len(values) > 1:
             raise ConfigError(f"truths: several values match {', '.join(filter(None, series))}.")
-        return values.pop() if values else None
+        truth = values.pop() if values else None
+        if truth is None or not is_ratio(series.measure):
+            return truth
+        if truth <= 0:
+            raise ConfigError(f"truths: a ratio is positive, not {truth:g}. Name each `measure`.")
+        return math.log(truth)
 
     runs = [(label, name) for label, scenario in scenarios.items() for name in scenario.analyses]
     return list(summarise(Findings(contrasts, findings.failures), runs, replicates, truth_of))
