@@ -6,7 +6,11 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+from tests.audit.forgery import forged
 from tests.support import run_command
+from trialgap.audit import replay
+from trialgap.audit.reading import open_archive
+from trialgap.audit.rerun import prepare, run
 from trialgap.cli import build_app
 
 PLAN = """\
@@ -26,7 +30,7 @@ analyses:
     imputations: 5
     tipping_point: {{points: 3}}
     tests: [{{type: non_inferiority, margin: 0.5}}]
-  completers: {{method: complete_case}}
+  completers: {{method: complete_case, bootstrap: 10, calibrate: {{replicates: 3}}}}
 simulations:
   tiny:
     replicates: {{usual: 9, small: 3}}
@@ -34,7 +38,9 @@ simulations:
       arms: {{P: 8, E: 8}}
       variables: [{{name: Y, law: normal, mean: 0, variance: 1}}]
       outcome: Y
-    analyses: {{plain: {{method: complete_case, bootstrap: 10}}}}
+    analyses:
+      plain: {{method: complete_case, bootstrap: 10}}
+      fitted: {{method: ancova, bootstrap: 10}}
 """
 
 
@@ -70,3 +76,21 @@ def command():
     return lambda *words: CliRunner().invoke(
         app, list(map(os.fspath, words)), catch_exceptions=False
     )
+
+
+@pytest.fixture(scope="session")
+def rerun(study, tmp_path_factory):
+    scratch = tmp_path_factory.mktemp("scratch")
+    with open_archive(study.full) as archive:
+        ready = prepare(archive, scratch, {})
+    return run(ready, cores=2)
+
+
+@pytest.fixture
+def findings(study, rerun, tmp_path):
+    def of(changes, original=study.full, **fields):
+        with open_archive(forged(original, tmp_path / "forged.zip", changes, **fields)) as archive:
+            assert archive.mismatches() == []
+            return replay.compare(archive, rerun)
+
+    return of

@@ -1,11 +1,17 @@
 """Altered copies of an archive."""
 
 import hashlib
+import io
 import json
 import zipfile
 from pathlib import Path
 
+import pandas as pd
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
 VERSION_1 = Path(__file__).with_name("version_1.zip")
+OLDER = {"source/src/trialgap/api.py": b"# an earlier release"}
 
 
 def files_in(archive):
@@ -32,3 +38,22 @@ def forged(archive, target, changes, **fields):
     for file in manifest["data"]:
         file["sha256"] = manifest["files"].get(file["entry"], file["sha256"])
     return altered(archive, target, changes | {"manifest.json": json.dumps(manifest)})
+
+
+def edited_parquet(archive, name, edit):
+    buffer = io.BytesIO()
+    pq.write_table(edit(pq.ParquetFile(io.BytesIO(files_in(archive)[name])).read()), buffer)
+    return {name: buffer.getvalue()}
+
+
+def scaled(archive, name, column, factor):
+    def edit(table):
+        position = table.schema.get_field_index(column)
+        return table.set_column(position, column, pc.multiply(table[column], factor))
+
+    return edited_parquet(archive, name, edit)
+
+
+def edited_csv(archive, name, edit):
+    table = pd.read_csv(io.BytesIO(files_in(archive)[name]), dtype=str, keep_default_na=False)
+    return {name: edit(table).to_csv(index=False).encode()}

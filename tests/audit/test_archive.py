@@ -11,7 +11,7 @@ from dataclasses import replace
 import pytest
 from rocrate.rocrate import ROCrate
 
-from tests.audit.forgery import files_in
+from tests.audit.forgery import altered, files_in
 from tests.support import run_command
 from trialgap.audit import archive_contents, manifest
 from trialgap.audit.manifest import ArchiveError
@@ -63,6 +63,9 @@ def test_is_an_ro_crate(study, kind, tmp_path):
     crate = ROCrate(tmp_path)
     assert crate.name == "Audited trial"
     assert {entity.id for entity in crate.data_entities} == names
+    program = crate.get("#trialgap")
+    assert all(program[key] for key in ("name", "version"))
+    assert (tmp_path / program["url"] / "Snakefile").is_file()
     inputs = [entity["sha256"] for entity in crate.get("#run")["object"]]
     assert hashlib.sha256((study.data / "subjects.csv").read_bytes()).hexdigest() in inputs
 
@@ -170,7 +173,7 @@ def test_the_folder_is_locked_while_it_is_read(study, command, tmp_path, monkeyp
 
 def test_an_earlier_archive_survives_a_refusal(study, tmp_path, monkeypatch):
     output = tmp_path / "a.zip"
-    output.write_text("earlier")
+    output.write_bytes(study.private.read_bytes())
     gathered = archive_contents.gather(study.plan, "small", with_data=True)
     swapped = replace(gathered, files=gathered.files | {"data/2/subjects.csv": b"other"})
     with pytest.raises(ArchiveError, match=r"subjects\.csv changed while it was archived"):
@@ -178,7 +181,33 @@ def test_an_earlier_archive_survives_a_refusal(study, tmp_path, monkeypatch):
     monkeypatch.setattr(manifest, "MAX_ENTRIES", 10)
     with pytest.raises(ArchiveError, match="at most 10 files"):
         write_archive(gathered, output)
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [study.private.read_bytes()]
+
+
+@pytest.mark.parametrize(
+    "name", ["reports/tests.csv", "results/analyses/imputed/test/tests.parquet"]
+)
+def test_an_output_that_is_edited_meanwhile_is_not_archived(study, tmp_path, name):
+    gathered = archive_contents.gather(study.plan, "small", with_data=True)
+    with pytest.raises(ArchiveError, match=f"{name} changed while it was archived"):
+        write_archive(replace(gathered, files=gathered.files | {name: b"x"}), tmp_path / "a.zip")
+
+
+def test_only_an_intact_archive_is_overwritten(study, tmp_path, command):
+    gathered = archive_contents.gather(study.plan, "small", with_data=True)
+    (tmp_path / "text.zip").write_text("mine")
+    (tmp_path / "link.zip").symlink_to(study.private)
+    altered(study.private, tmp_path / "annotated.zip", {"remarks.txt": b"mine"})
+    for path in [*tmp_path.iterdir()]:
+        before = path.read_bytes()
+        with pytest.raises(ArchiveError, match="is in the way"):
+            write_archive(gathered, path)
+        with pytest.raises(ArchiveError, match="is in the way"):
+            command("archive", study.plan, "--output", path)
+        assert path.read_bytes() == before
+    earlier = shutil.copy(study.private, tmp_path / "earlier.zip")
+    write_archive(gathered, earlier)
+    assert earlier.read_bytes() == study.full.read_bytes()
 
 
 def test_the_output_cannot_be_the_plan(study, command):

@@ -1,61 +1,22 @@
 """One rerun, compared with the archive and with forgeries of it."""
 
-import io
 import json
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 import pytest
 
-from tests.audit.forgery import files_in, forged
+from tests.audit.forgery import OLDER, edited_csv, edited_parquet, files_in, forged, scaled
 from trialgap.audit import replay
-from trialgap.audit.reading import open_archive
-from trialgap.audit.rerun import prepare, run
 
 pytestmark = pytest.mark.xdist_group("audit")
 
-OUTCOMES = "results/trials/main/outcomes.parquet"
-OLDER = {"source/src/trialgap/api.py": b"# an earlier release"}
-
-
-@pytest.fixture(scope="module")
-def rerun(study, tmp_path_factory):
-    scratch = tmp_path_factory.mktemp("scratch")
-    with open_archive(study.full) as archive:
-        ready = prepare(archive, scratch, {})
-    run(ready, cores=2)
-    return ready
-
 
 @pytest.fixture
-def findings(study, rerun, tmp_path):
-    def of(changes, original=study.full):
-        with open_archive(forged(original, tmp_path / "forged.zip", changes)) as archive:
-            assert archive.mismatches() == []
-            return replay.compare(archive, rerun)
-
-    return of
-
-
-def edited_parquet(study, name, edit):
-    buffer = io.BytesIO()
-    pq.write_table(edit(pq.ParquetFile(io.BytesIO(files_in(study.full)[name])).read()), buffer)
-    return {name: buffer.getvalue()}
-
-
-def scaled(study, name, column, factor):
-    def edit(table):
-        position = table.schema.get_field_index(column)
-        return table.set_column(position, column, pc.multiply(table[column], factor))
-
-    return edited_parquet(study, name, edit)
-
-
-def edited_csv(study, name, edit):
-    table = pd.read_csv(io.BytesIO(files_in(study.full)[name]), dtype=str, keep_default_na=False)
-    return {name: edit(table).to_csv(index=False).encode()}
+def outcomes(study):
+    (name,) = (name for name in files_in(study.full) if name.endswith("/outcomes.parquet"))
+    return name
 
 
 @pytest.mark.parametrize("kind", ["full", "private"])
@@ -68,36 +29,38 @@ def test_every_number_is_bit_identical(study, findings, kind):
 
 
 @pytest.mark.parametrize("software", [{}, OLDER], ids=["same", "older"])
-def test_a_changed_number_fails_wherever_it_is(study, findings, software):
+def test_a_changed_number_fails_wherever_it_is(study, findings, outcomes, software):
     found = findings(
         software
-        | scaled(study, OUTCOMES, "value", 1.001)
-        | scaled(study, "reports/estimates.parquet", "se", 1.00001)
-        | edited_csv(study, "reports/tests.csv", lambda table: table.assign(p_value="0.001"))
+        | scaled(study.full, outcomes, "value", 1.001)
+        | scaled(study.full, "reports/estimates.parquet", "se", 1.00001)
+        | edited_csv(study.full, "reports/tests.csv", lambda table: table.assign(p_value="0.001"))
     )
     failures = "\n".join(found.failures)
-    assert f"{OUTCOMES}: 54 numbers beyond the tolerance" in failures
+    assert f"{outcomes}: 54 numbers beyond the tolerance" in failures
     assert "reports/estimates.parquet: [completers, mcar, mean, late, drug]: se " in failures
     assert "superiority, drug, No]: p_value 0.001 -> 0." in failures
 
 
-def test_rounding_passes_and_is_reported(study, findings):
+def test_rounding_passes_and_is_reported(study, findings, outcomes):
     found = findings(
-        scaled(study, OUTCOMES, "value", 1 + 1e-12)
-        | scaled(study, "reports/estimates.parquet", "se", 1 + 1e-12)
+        scaled(study.full, outcomes, "value", 1 + 1e-12)
+        | scaled(study.full, "reports/estimates.parquet", "se", 1 + 1e-12)
     )
     assert found.failures == []
     assert (found.results.close, found.intermediates.close) == (6, 54)
     assert "6 within a tolerance of 1e-06 relative" in str(found.results)
 
 
-def test_another_layout_fails_only_with_the_same_software(study, findings):
+def test_another_layout_fails_only_with_the_same_software(study, findings, outcomes):
     changes = {
-        **edited_csv(study, "reports/estimates.csv", lambda t: t.drop(columns="se_mc_se")[::-1]),
-        **edited_parquet(study, OUTCOMES, lambda t: t.append_column("x", pa.array(range(60)))),
-        "results/trials/main/subjects.parquet": None,
-        "results/trials/main/retired.parquet": b"not even Parquet",
-        "results/trials/main/columns_filled.parquet": b"not even Parquet",
+        **edited_csv(
+            study.full, "reports/estimates.csv", lambda t: t.drop(columns="se_mc_se")[::-1]
+        ),
+        **edited_parquet(study.full, outcomes, lambda t: t.append_column("x", pa.array(range(60)))),
+        outcomes.replace("outcomes", "subjects"): None,
+        outcomes.replace("outcomes", "retired"): b"not even Parquet",
+        outcomes.replace("outcomes", "columns_filled"): b"not even Parquet",
     }
     same, older = findings(changes), findings(changes | OLDER)
     assert len(same.failures) == 5
@@ -110,7 +73,7 @@ def test_an_archived_result_that_is_not_reproduced_always_fails(study, findings)
     def invent(table):
         return pd.concat([table, table[:1].assign(analysis="invented")]).assign(extra="1")
 
-    found = findings(OLDER | edited_csv(study, "reports/tests.csv", invent))
+    found = findings(OLDER | edited_csv(study.full, "reports/tests.csv", invent))
     assert "reports/tests.csv: the replay lacks column extra" in found.failures
     assert any("the replay lacks row [invented" in line for line in found.failures)
 
@@ -139,8 +102,73 @@ def test_version_differences_are_reported(study, findings):
 
 def test_the_command_fails_on_a_difference(study, rerun, command, tmp_path, monkeypatch):
     monkeypatch.setattr(replay, "replay", lambda archive, *_: replay.compare(archive, rerun))
-    changes = edited_csv(study, "reports/simulation.csv", lambda table: table.assign(value="9"))
+    changes = edited_csv(
+        study.full, "reports/simulation.csv", lambda table: table.assign(value="9")
+    )
     result = command("verify", forged(study.full, tmp_path / "a.zip", changes), "--replay")
     assert result.exit_code == 1
     assert "FAILED: the replay differs" in result.stdout
     assert "reports/simulation.csv: [tiny, " in result.stdout
+
+
+def test_a_moved_trial_with_unused_columns_is_still_compared(study, findings, outcomes):
+    files, folder = files_in(study.full), outcomes.removesuffix("/outcomes.parquet")
+
+    def moved(factor):
+        def edit(table):
+            table = table.set_column(2, "value", pc.multiply(table["value"], factor))
+            return table.append_column("unused", pa.array([0.5] * 60))
+
+        now = files | edited_parquet(study.full, outcomes, edit)
+        inside = {name: content for name, content in now.items() if name.startswith(f"{folder}/")}
+        records = [name for name in files if name.endswith("/fit/job.json")]
+        return findings(
+            OLDER
+            | dict.fromkeys(inside)
+            | {name.replace(folder, "results/old"): content for name, content in inside.items()}
+            | {name: files[name].replace(folder.encode(), b"results/old") for name in records}
+        )
+
+    assert moved(1.0).failures == []
+    assert moved(1.1).failures == ["results/old/outcomes.parquet: 54 numbers beyond the tolerance"]
+
+
+def test_a_renamed_file_is_still_compared(study, findings):
+    (name,) = (name for name in files_in(study.full) if "/impute/imputed_" in name)
+    former = f"{name.rpartition('/')[0]}/imputed_formerly.parquet"
+
+    def renamed(factor):
+        content = scaled(study.full, name, "value", factor)[name]
+        return findings(OLDER | {name: None, former: content})
+
+    assert (renamed(1.0).failures, renamed(1.0).notes) == (
+        [],
+        ["the report's text was not compared"],
+    )
+    assert renamed(1.1).failures[0].startswith(f"{former}: ")
+
+
+def test_a_record_with_fewer_fields_is_still_compared(study, findings):
+    name = "results/analyses/imputed/estimate/arm_estimates.parquet"
+
+    def shortened(factor):
+        def edit(table):
+            table = table.filter(pc.not_equal(table["field"], table["field"][0]))
+            values = pc.multiply(table["value"], factor)
+            return table.drop_columns("value").append_column("value", values)
+
+        return findings(OLDER | edited_parquet(study.full, name, edit))
+
+    assert shortened(1.0).failures == []
+    assert shortened(1.1).failures[0].startswith(f"{name}: ")
+
+
+def test_a_tipping_point_is_compared_by_its_labels_whatever_the_columns(study, findings):
+    def edit(table):
+        table = table.drop_columns(["planned", "searched_to"]).take([1, 0])
+        return table.append_column("searched_to", pa.array([99.0, 99.0]))
+
+    name = "results/analyses/imputed/test/tipping_points.parquet"
+    failures = findings(OLDER | edited_parquet(study.full, name, edit)).failures
+    assert len(failures) == 2
+    assert all("searched_to 99.0 -> " in line for line in failures)

@@ -9,7 +9,7 @@ from trialgap.audit.tables import compare_tables, parse_table
 
 def changes(first, second):
     tables = (parse_table(text.replace(" ", "\n").encode(), "t.csv") for text in (first, second))
-    return compare_tables(*tables, Tally())
+    return [str(change) for change in compare_tables(*tables, Tally()).changes]
 
 
 @pytest.mark.parametrize(
@@ -33,17 +33,17 @@ def test_tolerance(first, second, outcome):
 
 def test_two_tests_of_the_same_arms_are_told_apart_by_their_margins():
     found = changes("test,margin,p ni,2,0.2", "test,margin,p ni,1,0.1 ni,2,0.2")
-    assert (found.values, found.only_first, found.only_second) == ([], [], ["row [ni]"])
+    assert found == ["added row [ni]"]
 
 
 def test_labels_that_look_like_numbers_stay_labels():
     found = changes("arm,estimate 007,1", "arm,estimate 7,1")
-    assert (found.only_first, found.only_second) == (["row [007]"], ["row [7]"])
+    assert found == ["removed row [007]", "added row [7]"]
 
 
 def test_decisions_and_empty_cells_are_compared():
     found = changes("arm,df,reject B,,True", "arm,df,reject B,3,False")
-    assert found.values == ["[B]: df (empty) -> 3", "[B]: reject True -> False"]
+    assert found == ["[B]: df (empty) -> 3", "[B]: reject True -> False"]
 
 
 @pytest.mark.parametrize("content", [b"", b"a,b\n1", b"a,a\n1,2", b"\xff"])

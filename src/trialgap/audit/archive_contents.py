@@ -25,6 +25,8 @@ class Contents:
     files: dict[str, Path | bytes]
     data: list[DataFile]
     withheld: dict[str, str]
+    recorded: dict[str, str]
+    """The hash that a file had when the run read or wrote it, which it must still have."""
 
 
 def last_size(plan: Path) -> str | None:
@@ -59,7 +61,13 @@ def gather(plan: Path, size: str | None = None, *, with_data: bool) -> Contents:
         **source_files(),
     }
     withheld = {name: sha256_of(outputs[name]) for name in sorted(outputs.keys() - kept.keys())}
-    return Contents(schedule.plan.title, software["trialgap"], size, files, data, withheld)
+    recorded = {file.entry: file.sha256 for file in data if file.entry} | {
+        name: digest
+        for name, digest in _recorded_hashes(schedule).items()
+        if isinstance(kept.get(name), Path)
+    }
+    title, version = schedule.plan.title, software["trialgap"]
+    return Contents(title, version, size, files, data, withheld, recorded)
 
 
 def outputs_of(schedule: Schedule) -> dict[str, Path]:
@@ -72,6 +80,18 @@ def outputs_of(schedule: Schedule) -> dict[str, Path]:
         if (root / log_of(folder)).is_file():
             paths.append(log_of(folder))
     return {path.as_posix(): root / path for path in paths}
+
+
+def _recorded_hashes(schedule: Schedule) -> dict[str, str]:
+    by_folder = {REPORTS: published_files(schedule.root)}
+    for folder in schedule.jobs:
+        record = json.loads((schedule.root / folder / JOB_RECORD).read_bytes())
+        by_folder[folder] = record.get("sha256", {})
+    return {
+        (folder / name).as_posix(): digest
+        for folder, hashes in by_folder.items()
+        for name, digest in hashes.items()
+    }
 
 
 def _data_files(schedule: Schedule, with_data: bool) -> list[DataFile]:

@@ -7,7 +7,8 @@ from typing import Any
 from trialgap.audit.manifest import SOURCE
 from trialgap.core.errors import listing
 
-_ABSENT = object()
+ABSENT = "(absent)"
+_MISSING = object()
 _LONGEST = 100
 
 
@@ -16,10 +17,10 @@ def changed_values(first: Any, second: Any, key: str = "") -> Iterator[str]:
     if isinstance(first, dict) and isinstance(second, dict):
         for name in {**first, **second}:
             inner = f"{key}.{name}" if key else name
-            yield from changed_values(first.get(name, _ABSENT), second.get(name, _ABSENT), inner)
+            yield from changed_values(first.get(name, _MISSING), second.get(name, _MISSING), inner)
     elif _lists_mappings(first) and _lists_mappings(second):
         for index in range(max(len(first), len(second))):
-            a, b = (items[index] if index < len(items) else _ABSENT for items in (first, second))
+            a, b = (items[index] if index < len(items) else _MISSING for items in (first, second))
             yield from changed_values(a, b, f"{key}[{index + 1}]")
     elif first != second:
         yield f"{key}: {_shown(first, second)} -> {_shown(second, first)}"
@@ -40,7 +41,7 @@ def _lists_mappings(value: Any) -> bool:
 
 
 def _shown(value: Any, other: Any) -> str:
-    if value is _ABSENT:
-        return "(absent)"
+    if value is _MISSING:
+        return ABSENT
     text = json.dumps(value, ensure_ascii=False)
-    return f"{text[:_LONGEST]}..." if other is _ABSENT and len(text) > _LONGEST else text
+    return f"{text[:_LONGEST]}..." if other is _MISSING and len(text) > _LONGEST else text

@@ -35,7 +35,10 @@ def describe(title: str, files: Mapping[str, str], data: list[DataFile], version
         else contextual(f"#data-{number}", "MediaObject", name=file.path, sha256=file.sha256)
         for number, file in enumerate(data, start=1)
     ]
-    program = contextual("#trialgap", "SoftwareApplication", name="trialgap", version=version)
+    # The specification requires a `url`. This relative one leads to the very source that ran.
+    program = contextual(
+        "#trialgap", "SoftwareApplication", name="trialgap", version=version, url=SOURCE
+    )
     program["subjectOf"] = entities[f"{SOURCE}Snakefile"]
     crate.root_dataset["mentions"] = crate.add_action(
         program,

@@ -23,6 +23,7 @@ def differences(first: Archive, second: Archive) -> dict[str, list[str]]:
         "Software": [
             *changed_values(first.read_object(VERSIONS), second.read_object(VERSIONS)),
             *changed_source(first.manifest.files, second.manifest.files),
+            *changed_values(_revisions(first), _revisions(second)),
         ],
         "Results": [*_results(first, second)],
     }
@@ -30,6 +31,10 @@ def differences(first: Archive, second: Archive) -> dict[str, list[str]]:
 
 def _settings(archive: Archive) -> dict[str, object]:
     return archive.read_object(SETTINGS) | {"--size": archive.manifest.simulation_size}
+
+
+def _revisions(archive: Archive) -> dict[str, object]:
+    return archive.manifest.model_dump(include={"corrections", "changed_defaults"})
 
 
 def _data(first: list[DataFile], second: list[DataFile]) -> Iterator[str]:
@@ -49,13 +54,13 @@ def _results(first: Archive, second: Archive) -> Iterator[str]:
         if name not in old or name not in new:
             yield f"{name}: {'added' if name in new else 'removed'}"
             continue
-        changes = compare_tables(
+        found = compare_tables(
             parse_table(first.read(name), name), parse_table(second.read(name), name), tally
         )
         short = new[name]
-        yield from (f"{short} {line}" for line in changes.values)
-        yield from (f"{short}: removed {what}" for what in changes.only_first)
-        yield from (f"{short}: added {what}" for what in changes.only_second)
+        yield from (f"{short}{'' if c.column else ':'} {c}" for c in found.changes)
+        yield from (f"{short}: removed column {column}" for column in found.lost)
+        yield from (f"{short}: added column {column}" for column in found.gained)
     if tally.close or tally.different:
         yield f"In all: {tally}."
 

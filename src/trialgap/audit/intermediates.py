@@ -1,5 +1,6 @@
 """Compare an archived intermediate with its replayed twin."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -8,22 +9,34 @@ import pyarrow.parquet as pq
 
 from trialgap.audit.agreement import Tally
 
+Only = tuple[str, Sequence[int]]
+"""A column, and its values in the rows to compare."""
 
-def differing_numbers(archived: Path, replayed: Path, tally: Tally) -> int | None:
-    """How many numbers are beyond the tolerance; None if the columns, rows or labels differ."""
+
+def differing_numbers(
+    archived: Path, replayed: Path, tally: Tally, only: Only | None = None
+) -> tuple[int | None, bool]:
+    """How many numbers are beyond the tolerance, and whether the two files have one form.
+
+    The replay may have other columns, and more rows. The count is None if that is not all.
+    """
     new = pq.ParquetFile(replayed)
     try:
         old = pq.ParquetFile(archived)
-        # Checked first, so that the archived file unpacks to no more cells than the replayed one.
-        if old.schema_arrow != new.schema_arrow or _rows(old) != _rows(new):
-            return None
-        numbers = _number_columns(new)
-        for name in new.schema_arrow.names:
-            if name not in numbers and not _column(old, name).equals(_column(new, name)):
-                return None
-        return sum(_differing(_column(old, name), _column(new, name), tally) for name in numbers)
-    except (ValueError, OSError, pa.ArrowException):
-        return None
+        shared = [column.name for column in new.schema_arrow if column in list(old.schema_arrow)]
+        # Checked first, so that the archived file unpacks to little more than the replayed one.
+        if _rows(old) > _rows(new) * (2 if only else 1):
+            return None, False
+        numbers = [name for name in _number_columns(new) if name in shared]
+        labels = [name for name in shared if name not in numbers]
+        before, after = (_table(file, shared, only) for file in (old, new))
+        same_rows = len(before) == len(after) and before.select(labels).equals(after.select(labels))
+        if not same_rows and (after := _rows_like(before, after, labels)) is None:
+            return None, False
+        count = sum(_differing(before[name], after[name], tally) for name in numbers)
+        return count, same_rows and old.schema_arrow == new.schema_arrow
+    except (ValueError, KeyError, OSError, pa.ArrowException):
+        return None, False
 
 
 def count_identical(replayed: Path, tally: Tally) -> None:
@@ -47,6 +60,17 @@ def _number_columns(file: pq.ParquetFile) -> list[str]:
     return [column.name for column in file.schema_arrow if pa.types.is_floating(column.type)]
 
 
-def _column(file: pq.ParquetFile, name: str) -> pa.ChunkedArray:
-    column = file.read([name], use_threads=False)[name]
-    return column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column
+def _table(file: pq.ParquetFile, names: list[str], only: Only | None) -> pa.Table:
+    table = file.read(names, use_threads=False)
+    plain = [c.with_type(getattr(c.type, "value_type", c.type)) for c in table.schema]
+    table = table.cast(pa.schema(plain))
+    return table.filter(np.isin(table[only[0]], only[1])) if only else table
+
+
+def _rows_like(wanted: pa.Table, table: pa.Table, labels: list[str]) -> pa.Table | None:
+    """The table's one row for each wanted row's labels, if it has exactly that."""
+    if not labels:
+        return None
+    keys = wanted.select(labels).append_column(" order", pa.array(np.arange(len(wanted))))
+    found = keys.join(table, labels, join_type="inner", use_threads=False).sort_by(" order")
+    return found if found[" order"].equals(keys[" order"]) else None

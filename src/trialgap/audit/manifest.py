@@ -55,6 +55,10 @@ class Manifest(_Record):
     """Every file in the archive but the manifest."""
     withheld: dict[str, Digest]
     """The outputs that were left out for privacy."""
+    corrections: list[str] = Field(default_factory=list)
+    """The names of those that the software had. The first release had none, and wrote no key."""
+    changed_defaults: list[str] = Field(default_factory=list)
+    """Likewise."""
 
     @model_validator(mode="after")
     def _is_whole(self) -> "Manifest":

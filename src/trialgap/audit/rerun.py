@@ -6,20 +6,25 @@ import site
 import subprocess
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import yaml
 
+from trialgap.audit import corrections
 from trialgap.audit.manifest import PLAN, ArchiveError
+from trialgap.audit.old_defaults import with_old_defaults
+from trialgap.audit.plan_parts import Part, parts_of, reduced_to, refused_as_written, refused_in_run
 from trialgap.audit.reading import Archive
+from trialgap.audit.revisions import ChangedDefault
 from trialgap.config.messages import validated
 from trialgap.config.plan import Plan, load_plan
 from trialgap.config.yaml_file import read_yaml
-from trialgap.core.errors import ConfigError, listing
+from trialgap.core.errors import ConfigError, TrialgapError, listing
 from trialgap.core.files import sha256_of
 from trialgap.core.limits import MAX_FILE_BYTES
+from trialgap.pipeline.schedule import load_schedule
 
 _MAX_PLAN_BYTES = 1024**2
 _MAX_PLAN_VALUES = 1_000_000
@@ -31,10 +36,29 @@ class Rerun:
     plan: Path
     """The plan with its paths replaced. Results appear beside it."""
     size: str | None
-    settings: dict[str, Any]
-    """The archived plan as this release reads it, with defaults filled in."""
+    written: dict[str, Any]
+    """The archived plan, asking for the defaults of its day."""
+    old_defaults: list[ChangedDefault]
     paths: dict[str, str]
     """What stands in for each data path of the archived plan."""
+    refused: dict[Part, str]
+    """What this release will not run, and its reason."""
+
+    @property
+    def parts(self) -> list[Part]:
+        return [part for part in parts_of(self.written) if part not in self.refused]
+
+    @property
+    def accepted(self) -> dict[str, Any]:
+        return reduced_to(self.written, self.parts) if self.refused else self.written
+
+    def read(self) -> Plan:
+        return validated(Plan.model_validate, self.accepted, source=PLAN)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """With defaults filled in."""
+        return self.read().model_dump(mode="json")
 
     def as_archived(self, text: str) -> str:
         for path, stand_in in self.paths.items():
@@ -44,30 +68,65 @@ class Rerun:
 
 def prepare(archive: Archive, scratch: Path, local_data: Mapping[str, Path]) -> Rerun:
     """Lay out a plan that can reach no file but those put in `scratch` here."""
-    written, plan = _archived_plan(archive, scratch / PLAN)
-    paths = _place_data(archive, scratch, local_data)
+    had = archive.manifest.changed_defaults
+    changed = [default for default in corrections.CHANGED_DEFAULTS if default.name not in had]
+    try:
+        written, asked = with_old_defaults(_archived_plan(archive, scratch / PLAN), changed)
+        paths = _place_data(archive, scratch, local_data)
+        rerun = Rerun(scratch / PLAN, archive.manifest.simulation_size, written, asked, paths, {})
+        try:
+            rerun.read()
+        except ConfigError:
+            if not (refused := dict(refused_as_written(written, PLAN))):
+                raise
+            return _laid_out(replace(rerun, refused=refused))
+        return _laid_out(rerun)
+    except ConfigError as error:
+        raise ArchiveError(
+            f"{archive.path}: {str(error).replace(str(scratch / PLAN), PLAN)}"
+        ) from None
+
+
+def run(rerun: Rerun, cores: int) -> Rerun:
+    """Run the plan; and again without what is refused, since only then is there a report."""
+    while rerun.parts and (cause := _failure_of_run(rerun, cores)):
+        try:
+            refused = dict(refused_in_run(load_schedule(rerun.plan, rerun.size)))
+            if refused:
+                messages = {part: rerun.as_archived(text) for part, text in refused.items()}
+                rerun = _laid_out(replace(rerun, refused=rerun.refused | messages))
+                continue
+        except TrialgapError:
+            pass
+        raise ArchiveError(f"the replay did not finish: {cause}")
+    return rerun
+
+
+def _laid_out(rerun: Rerun) -> Rerun:
+    if not rerun.parts:
+        return rerun
+    plan = rerun.read()
     trials = {
-        name: _redirected(t.model_dump(mode="json"), paths) for name, t in plan.trials.items()
+        name: _redirected(trial.model_dump(mode="json", exclude_unset=True), rerun.paths)
+        for name, trial in plan.trials.items()
     }
     # Quoting every scalar keeps labels such as 1e5 as text.
-    text = yaml.safe_dump({**written, "trials": trials}, default_style='"', sort_keys=False)
-    (scratch / PLAN).write_text(text, encoding="utf-8")
+    text = yaml.safe_dump({**rerun.accepted, "trials": trials}, default_style='"', sort_keys=False)
+    rerun.plan.write_text(text, encoding="utf-8")
 
-    redirected = load_plan(scratch / PLAN)
-    used = set(map(plan.trial_of, plan.analyses))
-    for name in used:
-        if not {*redirected.trials[name].files()} <= {*paths.values()}:
-            unlisted = [file for file in plan.trials[name].files() if file not in paths]
-            raise ArchiveError(
-                f"{archive.path}: the plan reads {listing(unlisted)}, which the manifest does not "
+    redirected = load_plan(rerun.plan)
+    for name in set(map(plan.trial_of, plan.analyses)):
+        if not {*redirected.trials[name].files()} <= {*rerun.paths.values()}:
+            unlisted = [file for file in plan.trials[name].files() if file not in rerun.paths]
+            raise ConfigError(
+                f"the plan reads {listing(unlisted)}, which the manifest does not "
                 "list as data. A replay reads no other file."
             )
-    return Rerun(
-        scratch / PLAN, archive.manifest.simulation_size, plan.model_dump(mode="json"), paths
-    )
+    is_sized = any(simulation.sizes for simulation in plan.simulations.values())
+    return rerun if is_sized or not rerun.refused else replace(rerun, size=None)
 
 
-def run(rerun: Rerun, cores: int) -> None:
+def _failure_of_run(rerun: Rerun, cores: int) -> str | None:
     """In a process of its own, whose working, home and temporary folders are all scratch."""
     scratch = rerun.plan.parent
     size = [] if rerun.size is None else [f"--size={rerun.size}"]
@@ -81,22 +140,19 @@ def run(rerun: Rerun, cores: int) -> None:
         errors="replace",
         check=False,
     )
-    if finished.returncode:
-        lines = rerun.as_archived(finished.stderr).splitlines()
-        errors = [line.removeprefix("error: ") for line in lines if line.startswith("error: ")]
-        cause = " ".join(errors or lines[-1:]) or f"exit status {finished.returncode}."
-        raise ArchiveError(f"the replay did not finish: {cause}")
+    if not finished.returncode:
+        return None
+    lines = rerun.as_archived(finished.stderr).splitlines()
+    errors = [line.removeprefix("error: ") for line in lines if line.startswith("error: ")]
+    return " ".join(errors or lines[-1:]) or f"exit status {finished.returncode}."
 
 
-def _archived_plan(archive: Archive, path: Path) -> tuple[dict[str, Any], Plan]:
+def _archived_plan(archive: Archive, path: Path) -> dict[str, Any]:
     archive.unpack(PLAN, path, _MAX_PLAN_BYTES)
-    try:
-        _require_bounded(path)
-        written = read_yaml(path)
-        assert isinstance(written, dict)
-        return written, validated(Plan.model_validate, written, source=str(path))
-    except ConfigError as error:
-        raise ArchiveError(str(error).replace(str(path), f"{archive.path}: {PLAN}")) from None
+    _require_bounded(path)
+    written = read_yaml(path)
+    assert isinstance(written, dict)
+    return written
 
 
 def _require_bounded(path: Path) -> None:
@@ -155,7 +211,7 @@ def _redirected(settings: Any, paths: Mapping[str, str]) -> Any:
 
 def _confined_environment(home: Path) -> dict[str, str]:
     """Snakemake and matplotlib write caches under the home folder, and take options from it."""
-    home.mkdir()
+    home.mkdir(exist_ok=True)
     environment = {
         name: value
         for name, value in os.environ.items()

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import pyarrow as pa
@@ -17,18 +17,45 @@ Row = dict[str, str]
 
 _KEYS = {
     *("analysis", "assumption", "estimand", "visit", "test", "arm", "versus"),
-    *("simulation", "scenario", "detail", "metric", "varied_arm"),
+    *("simulation", "scenario", "detail", "metric", "varied_arm", "hypothesis"),
+    *("experimental", "reference", "placebo", "endpoint", "measure", "subgroup", "level", "family"),
 }
-_TIE_BREAKERS = ("procedure", "margin", "retention", "alpha")
+_TIE_BREAKERS = ("procedure", "margin", "retention", "alpha", "map")
 """What tells apart two tests of the same arms."""
 _MAX_CELLS = 5_000_000
 
 
+@dataclass(frozen=True)
+class Change:
+    """One cell that differs; or, without a column, a row that only one table has."""
+
+    old: Row | None
+    new: Row | None
+    column: str | None = None
+
+    @property
+    def row(self) -> Row:
+        return self.old or self.new or {}
+
+    @property
+    def label(self) -> str:
+        row = self.row
+        named = [key for key in row if key in {*_KEYS, "procedure"} and row[key]] or list(row)[:1]
+        return ", ".join(row[key] for key in named).join("[]")
+
+    def __str__(self) -> str:
+        if not (self.old and self.new and self.column):
+            return f"{'removed' if self.old else 'added'} row {self.label}"
+        old, new = (row[self.column] or "(empty)" for row in (self.old, self.new))
+        return f"{self.label}: {self.column} {old} -> {new}"
+
+
 @dataclass
 class TableChanges:
-    values: list[str] = field(default_factory=list)
-    only_first: list[str] = field(default_factory=list)
-    only_second: list[str] = field(default_factory=list)
+    changes: list[Change] = field(default_factory=list)
+    lost: list[str] = field(default_factory=list)
+    """Columns that only the first table has."""
+    gained: list[str] = field(default_factory=list)
 
 
 def result_tables(names: Iterable[str]) -> list[str]:
@@ -63,10 +90,10 @@ def _parquet_rows(content: bytes) -> list[Row]:
 
 
 def compare_tables(first: list[Row], second: list[Row], tally: Tally) -> TableChanges:
-    changes = TableChanges()
+    found = TableChanges()
     if first and second:
-        changes.only_first += [f"column {name}" for name in first[0] if name not in second[0]]
-        changes.only_second += [f"column {name}" for name in second[0] if name not in first[0]]
+        found.lost = [name for name in first[0] if name not in second[0]]
+        found.gained = [name for name in second[0] if name not in first[0]]
     shared = [name for name in first[0] if name in second[0]] if first and second else []
     keys = [name for name in shared if name in _KEYS]
     ties = [name for name in shared if name in _TIE_BREAKERS]
@@ -74,11 +101,10 @@ def compare_tables(first: list[Row], second: list[Row], tally: Tally) -> TableCh
     pairs, first, second = _pair(first, second, keys + ties)
     loose, first, second = _pair(first, second, keys)
     for column in (name for name in shared if name not in keys):
-        changes.values += _changed_cells(pairs + loose, column, tally)
-    changes.only_first += [f"row {_label(row)}" for row in first]
-    changes.only_second += [f"row {_label(row)}" for row in second]
-    changes.values.sort()
-    return changes
+        found.changes += _changed_cells(pairs + loose, column, tally)
+    found.changes.sort(key=lambda change: change.label)
+    found.changes += [Change(row, None) for row in first] + [Change(None, row) for row in second]
+    return found
 
 
 def _pair(
@@ -97,7 +123,7 @@ def _pair(
     return pairs, left, [row for rows in waiting.values() for row in rows]
 
 
-def _changed_cells(pairs: list[tuple[Row, Row]], column: str, tally: Tally) -> Iterator[str]:
+def _changed_cells(pairs: list[tuple[Row, Row]], column: str, tally: Tally) -> list[Change]:
     numeric, changed = [], []
     for a, b in pairs:
         if _is_number(a[column]) and _is_number(b[column]):
@@ -108,8 +134,7 @@ def _changed_cells(pairs: list[tuple[Row, Row]], column: str, tally: Tally) -> I
         [float(a[column]) for a, _ in numeric], [float(b[column]) for _, b in numeric]
     )
     changed += [pair for pair, differs in zip(numeric, beyond, strict=True) if differs]
-    for a, b in changed:
-        yield f"{_label(a)}: {column} {a[column] or '(empty)'} -> {b[column] or '(empty)'}"
+    return [Change(a, b, column) for a, b in changed]
 
 
 def _is_number(cell: str) -> bool:
@@ -118,8 +143,3 @@ def _is_number(cell: str) -> bool:
     except ValueError:
         return False
     return True
-
-
-def _label(row: Row) -> str:
-    named = [key for key in row if key in {*_KEYS, "procedure"} and row[key]] or list(row)[:1]
-    return ", ".join(row[key] for key in named).join("[]")

@@ -2,14 +2,17 @@
 
 import hashlib
 import io
+import os
 import stat
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 
-from trialgap.audit import manifest
+from trialgap.audit import corrections, manifest
 from trialgap.audit.archive_contents import Contents
 from trialgap.audit.crate import describe
 from trialgap.audit.manifest import ArchiveError, Manifest, as_json
+from trialgap.audit.reading import open_archive
 from trialgap.core.files import replacing
 
 _UNIX = 3
@@ -18,11 +21,12 @@ _UNIX = 3
 def write_archive(contents: Contents, output: Path) -> str:
     """Write the zip file whole or not at all, and return the SHA-256 of its manifest."""
     _require_within_limits(contents)
+    require_replaceable(output)
     with replacing(output) as temporary, zipfile.ZipFile(temporary, "w") as target:
         files = {name: _add(target, name, contents.files[name]) for name in sorted(contents.files)}
-        for file in contents.data:
-            if file.entry and files[file.entry] != file.sha256:
-                raise ArchiveError(f"{file.path} changed while it was archived. Run again.")
+        for name, digest in contents.recorded.items():
+            if files[name] != digest:
+                raise ArchiveError(f"{name} changed while it was archived. Run again.")
         crate = describe(contents.title, files, contents.data, contents.version)
         files[manifest.CRATE] = _add(target, manifest.CRATE, crate)
         listed = Manifest(
@@ -31,8 +35,24 @@ def write_archive(contents: Contents, output: Path) -> str:
             data=contents.data,
             files=files,
             withheld=contents.withheld,
+            corrections=[one.name for one in corrections.CORRECTIONS],
+            changed_defaults=[one.name for one in corrections.CHANGED_DEFAULTS],
         )
         return _add(target, manifest.MANIFEST, as_json(listed.model_dump()))
+
+
+def require_replaceable(output: Path) -> None:
+    """Only an intact archive shows that trialgap wrote it; any other file is the user's."""
+    if not os.path.lexists(output):
+        return
+    if output.is_file() and not output.is_symlink():
+        with suppress(ArchiveError), open_archive(output) as earlier:
+            if not earlier.mismatches():
+                return
+    raise ArchiveError(
+        f"{output} is in the way, and is not an archive as trialgap wrote it. "
+        "Move it, or choose another --output."
+    )
 
 
 def _add(target: zipfile.ZipFile, name: str, content: Path | bytes) -> str:

@@ -79,23 +79,28 @@ class Template(Settings):
     )
     """Axes to cross: a parameter with its values, or named variations that set several."""
 
+    @property
+    def scenario_count(self) -> int:
+        return math.prod(map(len, self.grid.values()))
+
     def scenarios(self) -> dict[str, Scenario]:
         """Every point of the grid, by a label such as "n=100, case=1"."""
         parts = {"trial": self.trial, "analyses": self.analyses, "truths": self.truths}
         found, used = {}, set[str]()
-        for label, parameters in self._points(used):
-            filled = _filled(parts, parameters, used)
+        for label, parameters in self.points(used):
+            filled = filled_in(parts, parameters, used)
             found[label] = validated(Scenario.model_validate, filled, label or "its scenario")
         for axis in self.grid:
             if not any(used.intersection(values) for _, values in self._levels(axis)):
                 raise ConfigError(f"grid.{axis} has no effect: no `$name` refers to what it sets.")
         return found
 
-    def _points(self, used: set[str]) -> Iterator[tuple[str, Parameters]]:
+    def points(self, used: set[str]) -> Iterator[tuple[str, Parameters]]:
+        """Each scenario's label and parameters. `used` gains the parameters that others name."""
         for point in product(*map(self._levels, self.grid)):
             parameters = dict(self.parameters)
             for _, values in point:
-                parameters |= _filled(values, parameters, used)
+                parameters |= filled_in(values, parameters, used)
             yield ", ".join(label for label, _ in point), parameters
 
     def _levels(self, axis: str) -> list[tuple[str, Parameters]]:
@@ -122,7 +127,7 @@ class Simulation(Template):
 
     @model_validator(mode="after")
     def _every_scenario_is_valid(self) -> Self:
-        count = math.prod(map(len, self.grid.values()))
+        count = self.scenario_count
         if not 1 <= count <= MAX_SCENARIOS:
             raise ValueError(f"the grid has {count:,} scenarios; it needs 1 to {MAX_SCENARIOS:,}.")
         try:
@@ -132,12 +137,12 @@ class Simulation(Template):
         return self
 
 
-def _filled(node: Any, parameters: Parameters, used: set[str]) -> Any:
+def filled_in(node: Any, parameters: Parameters, used: set[str]) -> Any:
     """A copy in which each `$name` is that parameter's value. Nothing is evaluated."""
     if isinstance(node, dict):
-        return {key: _filled(value, parameters, used) for key, value in node.items()}
+        return {key: filled_in(value, parameters, used) for key, value in node.items()}
     if isinstance(node, list):
-        return [_filled(value, parameters, used) for value in node]
+        return [filled_in(value, parameters, used) for value in node]
     if not (isinstance(node, str) and (placeholder := _PLACEHOLDER.fullmatch(node))):
         return node
     name = placeholder[1]

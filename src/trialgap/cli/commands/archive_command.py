@@ -32,7 +32,7 @@ def archive(
     """Bring the results up to date, then archive them with the plan, data and software."""
     from trialgap.audit.archive_contents import gather, last_size
     from trialgap.audit.manifest import PAGE
-    from trialgap.audit.writing import write_archive
+    from trialgap.audit.writing import require_replaceable, write_archive
     from trialgap.cli.run_summary import show_outcome
     from trialgap.pipeline.launcher import run_plan
     from trialgap.pipeline.workspace import hold
@@ -40,6 +40,7 @@ def archive(
     # This also keeps a slip of the hand from overwriting the plan or its data.
     if output.suffix.lower() != ".zip" or output.is_dir():
         raise TrialgapError(f"--output must name a file that ends in .zip; got {str(output)!r}.")
+    require_replaceable(output)
     size = size or last_size(config)
     finished = run_plan(config, cores or os.cpu_count() or 1, size=size)
     if finished.failures:

@@ -2,16 +2,11 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from trialgap.cli.listing import show_lines
-
-if TYPE_CHECKING:
-    from trialgap.audit.replay import Findings
-
-_MOST_SHOWN = 50
 
 
 def register(app: typer.Typer) -> None:
@@ -30,7 +25,10 @@ def verify(
         int | None, typer.Option(min=1, help="Jobs to replay at once. By default, one per core.")
     ] = None,
 ) -> None:
-    """Name each changed, missing or added file of an archive. Exit 0 only if all agrees."""
+    """Name each changed, missing or added file of an archive. Exit 0 only if all agrees.
+
+    A replay also exits with 0 where listed corrections account for every difference.
+    """
     from trialgap.audit.local_data import find_data
     from trialgap.audit.reading import open_archive
 
@@ -44,18 +42,9 @@ def verify(
         show_lines("These files are the data that were analysed:", [*map(str, local_data.values())])
         if replay:
             from trialgap.audit.replay import replay as replay_archive
+            from trialgap.cli.replay_summary import show_findings
 
-            _show(replay_archive(archive, local_data, cores or os.cpu_count() or 1))
-
-
-def _show(findings: "Findings") -> None:
-    show_lines("The software differs (archived -> installed):", findings.software)
-    if not findings.software:
-        typer.echo("The installed source and versions are those that made the archive.")
-    typer.echo(f"Result tables: {findings.results}.\nIntermediates: {findings.intermediates}.")
-    show_lines("For information:", findings.notes, _MOST_SHOWN)
-    if findings.failures:
-        heading = "FAILED: the replay differs (archived -> replayed)."
-        show_lines(heading, findings.failures, _MOST_SHOWN)
-        raise typer.Exit(1)
-    typer.echo("The replay reproduces the archived results.")
+            findings = replay_archive(archive, local_data, cores or os.cpu_count() or 1)
+            show_findings(findings)
+            if findings.failures:
+                raise typer.Exit(1)
