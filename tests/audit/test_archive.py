@@ -119,11 +119,15 @@ def test_without_data_a_plan_that_lists_subjects_is_refused():
     plan = Plan(trials={"t": trial}, analyses={"a": {"method": "complete_case"}})
     with pytest.raises(ArchiveError, match=r"trials\.t: `where` lists subject IDs"):
         require_no_subject_ids(plan)
+    trial["endpoints"] = {"e": {"where": trial.pop("where")}}
+    plan = Plan(trials={"t": trial}, analyses={"a": {"method": "complete_case"}})
+    with pytest.raises(ArchiveError, match=r"endpoints\.e: `where` lists subject IDs"):
+        require_no_subject_ids(plan)
 
 
 def test_a_changed_plan_is_run_first_and_diff_shows_the_change(study, command, tmp_path):
     plan, later = copy_of(study, "changed"), tmp_path / "later.zip"
-    text = plan.read_text().replace("  completers: {method: complete_case}\n", "")
+    text = re.sub("  completers: .*\n", "", plan.read_text())
     plan.write_text(text.replace("margin: 0.5", "margin: 5") + "report: {subject_ids: true}\n")
     with pytest.raises(ArchiveError, match="not those of the present plan"):
         archive_contents.gather(plan, "small", with_data=True)
@@ -152,7 +156,7 @@ def test_the_last_size_is_kept_while_the_plan_offers_it(study):
 
 def test_a_failed_run_writes_no_archive(study, tmp_path):
     plan = copy_of(study, "failing")
-    plan.write_text(plan.read_text().replace("complete_case}", "complete_case, at: never}"))
+    plan.write_text(plan.read_text().replace("completers: {", "completers: {at: never, "))
     made = run_command("archive", plan, "--output", tmp_path / "a.zip")
     assert made.returncode == 1
     assert "was not written" in made.stderr

@@ -10,7 +10,6 @@ from pathlib import Path
 import pytest
 
 from tests.audit.forgery import edited_csv, files_in, forged
-from trialgap.audit.plan_parts import Part
 from trialgap.audit.reading import open_archive
 from trialgap.audit.replay import compare
 from trialgap.audit.rerun import prepare, run
@@ -20,6 +19,12 @@ pytestmark = pytest.mark.xdist_group("released")
 FOLDER = Path(__file__).with_name("released")
 EVERY_METHOD, MISREAD = FOLDER / "every_method.zip", FOLDER / "misread.zip"
 WITHOUT_DATA = FOLDER / "misread_without_data.zip"
+EXPECTED = {
+    "text_codes": ["text-codes"],
+    "visit_order": ["visit-order"],
+    "labelled_code": ["labelled-code"],
+    "percentage": ["percent-threshold"],
+}
 
 
 def rerun_of(path, scratch):
@@ -57,7 +62,9 @@ def test_every_method_is_reproduced_or_corrected(every_method):
 def test_misread_trials_are_reproduced_or_corrected(misread, path):
     found = findings_of(path, misread)
     assert found.failures == []
-    assert Part("analysis", "sound") not in found.corrected
+    causes = {part.name: [*corrected.by] for part, corrected in found.corrected.items()}
+    assert "sound" not in causes
+    assert causes.items() >= EXPECTED.items()
 
 
 def test_no_correction_excuses_a_sound_analysis(every_method, tmp_path):

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 import pytest
 
 from tests.audit.forgery import OLDER, edited_csv, edited_parquet, files_in, forged, scaled
+from tests.support import run_command
 from trialgap.audit import replay
 
 pytestmark = pytest.mark.xdist_group("audit")
@@ -172,3 +173,18 @@ def test_a_tipping_point_is_compared_by_its_labels_whatever_the_columns(study, f
     failures = findings(OLDER | edited_parquet(study.full, name, edit)).failures
     assert len(failures) == 2
     assert all("searched_to 99.0 -> " in line for line in failures)
+
+
+def test_a_new_archive_with_endpoints_and_covariates_replays_exactly(tmp_path, command):
+    rows = [f"{i},{'PE'[i % 2]},{i % 7},{i % 5}" for i in range(20)]
+    (tmp_path / "d.csv").write_text("\n".join(["id,arm,x,early", *rows]))
+    (tmp_path / "plan.yaml").write_text(
+        "trials:\n"
+        "  t: {path: d.csv, subject: id, arm: arm, control: P,\n"
+        "      endpoints: {soon: {outcome: early}, unused: {path: absent.csv, outcome: y}}}\n"
+        "analyses: {a: {endpoint: soon, method: ancova, covariates: x, bootstrap: 10}}\n"
+    )
+    assert run_command("archive", tmp_path / "plan.yaml", "-o", tmp_path / "a.zip").returncode == 0
+    result = command("verify", tmp_path / "a.zip", "--replay")
+    assert result.exit_code == 0, result.stdout
+    assert "For information" not in result.stdout

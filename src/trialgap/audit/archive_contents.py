@@ -86,7 +86,7 @@ def _recorded_hashes(schedule: Schedule) -> dict[str, str]:
     by_folder = {REPORTS: published_files(schedule.root)}
     for folder in schedule.jobs:
         record = json.loads((schedule.root / folder / JOB_RECORD).read_bytes())
-        by_folder[folder] = record.get("sha256", {})
+        by_folder[folder] = record["sha256"]
     return {
         (folder / name).as_posix(): digest
         for folder, hashes in by_folder.items()

@@ -58,7 +58,7 @@ def refused_as_written(written: dict[str, Any], source: str) -> Iterator[tuple[P
 
 def refused_in_run(schedule: Schedule) -> Iterator[tuple[Part, str]]:
     for part, jobs in jobs_by_part(schedule).items():
-        if messages := failures(replace(schedule, jobs=_with_report(schedule, jobs))):
+        if messages := failures(replace(schedule, jobs=jobs)):
             yield part, " ".join(messages)
 
 
@@ -73,11 +73,6 @@ def jobs_by_part(schedule: Schedule) -> dict[Part, dict[Path, Job]]:
                     jobs[job.folder] = job
                     pending += (schedule.jobs[Path(folder)] for folder in job.inputs)
     return found
-
-
-def _with_report(schedule: Schedule, jobs: dict[Path, Job]) -> dict[Path, Job]:
-    """A schedule always has one. It cannot have started if any part failed."""
-    return {**jobs, schedule.report.folder: schedule.report}
 
 
 def _section(written: dict[str, Any], key: str) -> dict[str, Any]:

@@ -26,14 +26,16 @@ _IN_PLACE_OF_IMAGE = b"<p><em>This figure is left out of an archive without data
 
 def require_no_subject_ids(plan: Plan) -> None:
     """The plan is archived as written, so it must not pick subjects by their IDs."""
-    for name, trial in plan.trials.items():
+    for endpoint in plan.endpoints():
+        trial = plan.settings_of(endpoint)
         sources = [source for source in (trial, trial.subject_table, trial.events) if source]
         ids = {tidy(source.subject).casefold() for source in sources if source.subject}
         for column in (column for source in sources for column in source.where):
             if tidy(column).casefold() in ids:
                 raise ArchiveError(
-                    f"trials.{name}: `where` lists subject IDs under {column!r}, and the plan goes "
-                    "into the archive. Select the subjects by a flag column, or archive the data."
+                    f"{plan.key_of(endpoint)}: `where` lists subject IDs under {column!r}, and the "
+                    "plan goes into the archive. Select the subjects by a flag column, or archive "
+                    "the data."
                 )
 
 

@@ -115,9 +115,11 @@ def _laid_out(rerun: Rerun) -> Rerun:
     rerun.plan.write_text(text, encoding="utf-8")
 
     redirected = load_plan(rerun.plan)
-    for name in set(map(plan.trial_of, plan.analyses)):
-        if not {*redirected.trials[name].files()} <= {*rerun.paths.values()}:
-            unlisted = [file for file in plan.trials[name].files() if file not in rerun.paths]
+    for endpoint in set(map(plan.endpoint_of, plan.analyses)):
+        if not {*redirected.settings_of(endpoint).files()} <= {*rerun.paths.values()}:
+            unlisted = [
+                file for file in plan.settings_of(endpoint).files() if file not in rerun.paths
+            ]
             raise ConfigError(
                 f"the plan reads {listing(unlisted)}, which the manifest does not "
                 "list as data. A replay reads no other file."

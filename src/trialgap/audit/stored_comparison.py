@@ -53,14 +53,22 @@ class StoredComparison(ResultComparison):
     def _twin_folders(self) -> dict[tuple[str, Path], list[Part]]:
         """Each archived folder with the replay's, and the parts that read both."""
         twins: dict[tuple[str, Path], list[Part]] = {}
+        readers: list[tuple[Job, Part]] = []
         for part, jobs in jobs_by_part(self.schedule).items():
             for folder, job in jobs.items():
                 before = folder.as_posix()
-                if job.rule == "ingest" and self.findings.software:
+                if job.rule == "ingest":
+                    readers.append((job, part))
                     (fit,) = (one for one in jobs.values() if one.rule == "fit")
-                    before = self._first_input(fit.folder) or before
+                    before = (self.findings.software and self._first_input(fit.folder)) or before
                 twins.setdefault((before, folder), []).append(part)
-        return twins
+        # The report reads each endpoint without covariates, even if no analysis does.
+        for folder in self.schedule.jobs.keys() - {job.folder for job, _ in readers}:
+            if (job := self.schedule.jobs[folder]).rule == "ingest":
+                twins[folder.as_posix(), folder] = [
+                    part for one, part in readers if one.settings["trial"] == job.settings["trial"]
+                ]
+        return dict(sorted(twins.items()))
 
     def _first_input(self, folder: Path) -> str | None:
         try:
@@ -127,12 +135,12 @@ class StoredComparison(ResultComparison):
         count, same_form = differing_numbers(
             self._unpacked(old), self.outputs[new], findings.intermediates, only
         )
-        if not same_form:
+        if not (same_form or excused):
             extent = "not compared" if count is None else "compared where they are the same"
             findings.add_change_of_form(f"{old}: other columns, rows or labels; {extent}")
         if count and not excused:
             findings.failures.append(f"{old}: {counted(count, 'number')} beyond the tolerance")
-        return bool(count)
+        return count != 0
 
     def _unpacked(self, name: str) -> Path:
         path = self.schedule.root / "archived.parquet"

@@ -40,7 +40,8 @@ class Change:
     @property
     def label(self) -> str:
         row = self.row
-        named = [key for key in row if key in {*_KEYS, "procedure"} and row[key]] or list(row)[:1]
+        shown = {*_KEYS, "procedure"} - ({"endpoint"} if "analysis" in row else set())
+        named = [key for key in row if key in shown and row[key]] or list(row)[:1]
         return ", ".join(row[key] for key in named).join("[]")
 
     def __str__(self) -> str:
