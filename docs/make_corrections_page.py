@@ -34,7 +34,7 @@ def page() -> str:
         for one in corrections.CORRECTIONS
     ]
     defaults = [
-        (_methods(one.methods), f"`{one.key}: {str(one.old).lower()}`", one.why)
+        (_methods(one.methods), f"`{one.as_written}`", one.why)
         for one in corrections.CHANGED_DEFAULTS
     ]
     parts = [

@@ -189,6 +189,19 @@ def test_rows_go_only_where_an_entry_says_so(study, findings, listed, moves, fai
     assert len(findings(OLDER | changes).failures) == failures
 
 
+def test_a_relabelled_row_keeps_its_numbers(study, findings, listed):
+    listed(replace(NARROW, moves=frozenset({"assumption"})))
+    former = "analysis == 'imputed'"
+    assert findings(OLDER | cells(study, "estimates", "assumption", former, "old")).failures == []
+
+    def edit(rows):
+        rows.loc[rows.eval(former), ["assumption", "se"]] = ["old", "0.125"]
+        return rows
+
+    failures = findings(OLDER | edited_csv(study.full, "reports/estimates.csv", edit)).failures
+    assert [": se 0.125 -> " in line for line in failures] == [True] * 3
+
+
 def test_verify_names_the_analysis_with_old_and_new_numbers(
     study, rerun, listed, command, tmp_path, monkeypatch
 ):
@@ -277,7 +290,8 @@ def test_the_lists_are_well_formed():
     assert {method for entry in entries for method in entry.methods} <= settings_classes().keys()
     assert all(correction.moves or correction.refusal for correction in corrections.CORRECTIONS)
     for default in corrections.CHANGED_DEFAULTS:
-        assert all(default.key in settings_classes()[m].model_fields for m in default.methods)
+        key = "estimands" if default.estimand else default.key
+        assert all(key in settings_classes()[method].model_fields for method in default.methods)
 
 
 def test_the_page_shows_the_lists(listed):

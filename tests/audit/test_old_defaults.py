@@ -42,3 +42,24 @@ def test_each_scenario_keeps_its_label_and_all_but_the_key(analysis, keys):
         if expected["analyses"]["x"]["method"] == "ancova":
             expected["analyses"]["x"]["variance"] = "influence"
         assert after[label].model_dump() == expected
+
+
+@pytest.mark.parametrize("thresholds", [[1], [1, 2]])
+def test_a_key_inside_an_estimand_is_set_in_each(thresholds):
+    cut = replace(
+        OLD, methods=("distributional",), estimand="responder", key="cut", old="threshold"
+    )
+    estimands = [
+        {"responder": {"threshold": "$t"}},
+        {"responder": {"threshold": 0, "cut": "midway"}},
+    ]
+    analyses = {"x": {"method": "distributional", "estimands": [*estimands, "mean"]}}
+    simulation = {"replicates": 2, "trial": TRIAL, "analyses": analyses, "parameters": {"n": 8}}
+    written = {"simulations": {"s": simulation | {"grid": {"t": thresholds}}}}
+    scenarios = (
+        Plan.model_validate(with_old_defaults(written, [cut])[0]).simulations["s"].scenarios()
+    )
+    for threshold in thresholds:
+        first, second, _ = scenarios[f"t={threshold}"].analyses["x"].estimands
+        assert (first.responder.threshold, first.responder.cut) == (threshold, "threshold")
+        assert second.responder.cut == "midway"

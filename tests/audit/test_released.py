@@ -24,6 +24,8 @@ EXPECTED = {
     "visit_order": ["visit-order"],
     "labelled_code": ["labelled-code"],
     "percentage": ["percent-threshold"],
+    "margin_across_units": ["margin-across-units"],
+    "every_visit": ["interval-by-visits"],
 }
 
 

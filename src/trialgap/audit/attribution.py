@@ -33,6 +33,10 @@ class Attribution:
         self._cases = dict(_cases(schedule)) if schedule and corrections else {}
         self._applying: dict[Subject, list[Correction]] = {}
 
+    @property
+    def movable(self) -> set[str]:
+        return {column for correction in self._corrections for column in correction.moves}
+
     def of_refusal(self, message: str) -> list[Correction]:
         return [c for c in self._corrections if c.refusal and re.search(c.refusal, message)]
 

@@ -4,31 +4,17 @@ Add an entry with the change itself, and make its tests as narrow as the fault: 
 whatever they cover. Never rename or remove one.
 """
 
-from trialgap.audit.revisions import ESTIMATES, ROWS, Case, ChangedDefault, Correction
-from trialgap.core.labels import as_number, match_label
-from trialgap.ingest.covariates import MISSING_LEVEL
-from trialgap.ingest.table import ZERO_PADDED
-from trialgap.ingest.visit_order import times_in_labels
+from trialgap.audit import affected
+from trialgap.audit.revisions import (
+    ESTIMATES,
+    INTERVALS,
+    ROWS,
+    STANDARD_ERRORS,
+    ChangedDefault,
+    Correction,
+)
 
-
-def _uses_digits_as_codes(case: Case) -> bool:
-    """Other than those that were always categories: declared ones, and those with leading zeros."""
-    declared = case.trial_settings.get("categorical", [])
-    return any(
-        all(as_number(level) is not None for level in column.levels if level != MISSING_LEVEL)
-        and not any(map(ZERO_PADDED.fullmatch, column.levels))
-        and match_label(name, declared) is None
-        for name, column in case.trial.columns.items()
-        if column.levels
-    )
-
-
-def _visits_defy_their_labels(case: Case) -> bool:
-    if not case.trial_settings.get("visit") or case.trial_settings["visits"]:
-        return False
-    times = times_in_labels(case.trial.visits)
-    return times is not None and times != sorted(times)
-
+_IMPUTING_SCORES = ("conditional_mean", "distributional", "multiple_imputation")
 
 CORRECTIONS: list[Correction] = [
     Correction(
@@ -36,7 +22,7 @@ CORRECTIONS: list[Correction] = [
         wrong="Codes that a file stores as text or as categories were fitted as one slope.",
         affects="Analyses that use such a column of digits, such as sites 701, 705 and 900, "
         "unless it is under `categorical` or has leading zeros.",
-        applies=_uses_digits_as_codes,
+        applies=affected.uses_digits_as_codes,
         moves=ESTIMATES,
         step="ingest",
     ),
@@ -45,7 +31,7 @@ CORRECTIONS: list[Correction] = [
         wrong="Numbers in the visits' labels overruled the file's own order, such as AVISITN.",
         affects="Trials without `visits` where the two disagree. It is an error if the file "
         "gives two different orders.",
-        applies=_visits_defy_their_labels,
+        applies=affected.visits_defy_their_labels,
         moves=ROWS,
         step="ingest",
         refusal=r"the visits are .+ by .+, but .+ List them in order under `visits`",
@@ -58,16 +44,98 @@ CORRECTIONS: list[Correction] = [
     ),
     Correction(
         name="percent-threshold",
-        wrong="A percentage was taken as a fraction, so that nobody could be a success.",
+        wrong="A percentage was taken as a fraction, so that nobody could succeed or respond.",
         affects="A threshold such as -30 on the scale `relative_change`.",
         refusal=r"On this scale it is a fraction",
     ),
     Correction(
-        name="outcome-not-carried",
-        wrong="`carry_forward` was accepted for the outcome, and did nothing.",
-        affects="Trials that list their outcome under `carry_forward`.",
-        refusal=r"`carry_forward` fills covariates",
+        name="ignored-key",
+        wrong="A key of the trial was accepted, and did nothing.",
+        affects="The outcome under `carry_forward`; a column under both `numeric` and "
+        "`categorical`.",
+        refusal=r"`carry_forward` fills covariates|is under both `categorical` and `numeric`",
+    ),
+    Correction(
+        name="carried-forward-label",
+        wrong="Results from carried-forward values were labelled `mcar` or `mar`.",
+        affects="Trials whose `where` accepts rows with a DTYPE such as LOCF.",
+        applies=lambda case: case.trial.carried_forward is not None,
+        rows=lambda case, row: row["assumption"] in ("mcar", "mar"),
+        moves=frozenset({"assumption"}),
+        step="test",
+    ),
+    Correction(
+        name="margin-across-units",
+        methods=_IMPUTING_SCORES,
+        wrong="One margin was applied to estimands in different units, such as a mean and a rate.",
+        affects="A test with a `margin` and no `estimand`, in an analysis with such estimands.",
+        refusal=r"cannot apply to .+ alike, which are in different units",
+    ),
+    Correction(
+        name="interval-by-visits",
+        wrong="An interval for a rate near 0 or 1 depended on which other visits were asked for.",
+        affects="Binary outcomes with several visits under `at`, where an arm has next to no "
+        "successes or failures.",
+        applies=affected.binary_at_several_visits,
+        rows=affected.rate_near_a_bound,
+        moves=INTERVALS,
+        step="test",
+    ),
+    Correction(
+        name="responder-limits",
+        methods=_IMPUTING_SCORES,
+        wrong="A responder rate's Wald limits could be impossible, or have no width.",
+        affects="Rates with limits beyond 0 or 1, differences beyond −1 or 1, and either with "
+        "no variance.",
+        applies=lambda case: affected.has_responder(case.settings),
+        rows=affected.responder_out_of_range,
+        moves=INTERVALS,
+        step="test",
+    ),
+    Correction(
+        name="variances-by-arm",
+        methods=("multiple_imputation",),
+        wrong="The analysis pooled the arms' variances, though each was imputed with its own.",
+        affects="Means, with `model.by_arm` other than `none` and `adjust: ancova`.",
+        applies=affected.pooled_after_imputing_by_arm,
+        rows=lambda case, row: row["estimand"] == "mean",
+        moves=STANDARD_ERRORS,
+        step="estimate",
+    ),
+    Correction(
+        name="reml-convergence",
+        methods=("mmrm", *_IMPUTING_SCORES),
+        wrong="REML reported no convergence, so a fallback was used or resamples were left out.",
+        affects="Outcomes whose visits are correlated almost perfectly.",
+        applies=affected.visits_nearly_collinear,
+        moves=ESTIMATES,
+    ),
+    Correction(
+        name="ls-means-by-visit",
+        methods=("mmrm",),
+        wrong="A column that the visit alone decides was set to its mean over all visits.",
+        affects="`ls_means: equal` with such a column, as with the week as a number.",
+        applies=affected.equal_weights_over_a_visits_column,
+        moves=ESTIMATES,
+        step="estimate",
     ),
 ]
 
-CHANGED_DEFAULTS: list[ChangedDefault] = []
+CHANGED_DEFAULTS: list[ChangedDefault] = [
+    ChangedDefault(
+        name="responder-cut",
+        methods=_IMPUTING_SCORES,
+        estimand="responder",
+        key="cut",
+        old="threshold",
+        why="Cutting imputed values at the threshold biases rates where scores come in steps.",
+    ),
+    ChangedDefault(
+        name="responder-interval",
+        methods=_IMPUTING_SCORES,
+        key="interval",
+        old="wald",
+        applies=affected.has_responder,
+        why="Wald's intervals for responder rates miss their level in one tail.",
+    ),
+]

@@ -49,7 +49,7 @@ class _Asking:
             needs = [self._keys(filled[at][name]) for at in points]
             if not any(needs):
                 analyses[name] = analysis
-            elif isinstance(analysis, dict) and all(keys == needs[0] for keys in needs):
+            elif _suits_all(analysis, needs, filled[next(iter(points))][name]):
                 analyses[name] = analysis | needs[0]
             else:
                 analyses[name] = f"$_analysis_{number}"
@@ -65,14 +65,34 @@ class _Asking:
         return written | {"analyses": analyses, "grid": {axis: levels}}
 
     def _keys(self, written: Any) -> dict[str, Any]:
-        needed = [
-            default
-            for default in self._changed
-            if isinstance(written, dict)
-            and written.get("method") in default.methods
-            and written.get(default.key) is None
-            and default.applies(written)
-        ]
-        self.used.update(default.name for default in needed)
-        # If a default changed twice, the archive knew the earlier value.
-        return {default.key: default.old for default in reversed(needed)}
+        """What to add to an analysis or replace. Of two changes, the archive knew the earlier."""
+        keys: dict[str, Any] = {}
+        for default in self._changed if isinstance(written, dict) else ():
+            relies = written.get("method") in default.methods and default.applies(written)
+            if relies and (asked := _asked(default, written | keys)):
+                keys |= asked
+                self.used.add(default.name)
+        return keys
+
+
+def _suits_all(analysis: Any, needs: list[dict[str, Any]], first: dict[str, Any]) -> bool:
+    """Whether every scenario needs the same keys, and none of them would hide a parameter."""
+    return (
+        isinstance(analysis, dict)
+        and all(keys == needs[0] for keys in needs)
+        and all(analysis.get(key) == first.get(key) for key in needs[0])
+    )
+
+
+def _asked(default: ChangedDefault, written: dict[str, Any]) -> dict[str, Any]:
+    if default.estimand is None:
+        return {default.key: default.old} if written.get(default.key) is None else {}
+    given, kind = written.get("estimands"), default.estimand
+    before = given if isinstance(given, list) else [given]
+    after = [
+        one | {kind: {default.key: default.old} | one[kind]}
+        if isinstance(one, dict) and isinstance(one.get(kind), dict)
+        else one
+        for one in before
+    ]
+    return {"estimands": after} if after != before else {}

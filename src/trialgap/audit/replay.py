@@ -1,6 +1,7 @@
 """Replay an archive, and compare what it holds with what the installed package computes."""
 
 import html
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -115,5 +116,5 @@ def _compare_documents(
 
 def _text(document: bytes) -> str:
     """Without figures, whose layout depends on fonts, or classes, which depend on paths' length."""
-    plain = without_figures(document).replace(b' class="long"', b"")
+    plain = re.sub(rb' class="(long|short)"', b"", without_figures(document))
     return html.unescape(plain.decode(errors="replace"))

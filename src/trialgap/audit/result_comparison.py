@@ -41,6 +41,7 @@ class ResultComparison:
             old,
             parse_table(replayed.read_bytes(), name),
             self.findings.intermediates if part else self.findings.results,
+            self.attribution.movable,
         )
         self.findings.failures += [f"{name}: the replay lacks column {c}" for c in found.lost]
         for column in found.gained:

@@ -68,7 +68,7 @@ class Correction:
     """Which of their archived rows. Cells are text, empty where the table has no such column;
     `table` names the table, such as `estimates`, `tipping_points` or `calibration`."""
     moves: frozenset[str] = frozenset()
-    """Which columns and metrics of those rows."""
+    """Which columns and metrics of those rows: one of the sets above, or a label that changes."""
     step: Step = "fit"
     """The first step whose stored outputs it can change."""
     refusal: str | None = None
@@ -80,9 +80,16 @@ class ChangedDefault:
     name: str
     """Archives record it, so it never changes."""
     methods: tuple[str, ...]
+    estimand: str | None = None
+    """The kind of estimand, if the key belongs inside each of those and not to the analysis."""
     key: str
     old: str | int | float | bool
     """The value that asks for the earlier behaviour."""
     why: str
     applies: Callable[[Mapping[str, Any]], bool] = lambda written: True
     """Which analyses that leave the key out relied on the old default, by their written keys."""
+
+    @property
+    def as_written(self) -> str:
+        pair = f"{self.key}: {str(self.old).lower() if isinstance(self.old, bool) else self.old}"
+        return f"{self.estimand}: {{{pair}}}" if self.estimand else pair

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import defaultdict, deque
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
 import pyarrow as pa
@@ -90,7 +90,10 @@ def _parquet_rows(content: bytes) -> list[Row]:
     ]
 
 
-def compare_tables(first: list[Row], second: list[Row], tally: Tally) -> TableChanges:
+def compare_tables(
+    first: list[Row], second: list[Row], tally: Tally, relabelled: Collection[str] = ()
+) -> TableChanges:
+    """Rows that find no twin may still be paired without their labels under `relabelled`."""
     found = TableChanges()
     if first and second:
         found.lost = [name for name in first[0] if name not in second[0]]
@@ -101,8 +104,11 @@ def compare_tables(first: list[Row], second: list[Row], tally: Tally) -> TableCh
 
     pairs, first, second = _pair(first, second, keys + ties)
     loose, first, second = _pair(first, second, keys)
+    kept = [name for name in keys if name not in relabelled]
+    renamed, first, second = _pair(first, second, kept + ties)
     for column in (name for name in shared if name not in keys):
-        found.changes += _changed_cells(pairs + loose, column, tally)
+        found.changes += _changed_cells(pairs + loose + renamed, column, tally)
+    found.changes += [Change(a, b, key) for a, b in renamed for key in keys if a[key] != b[key]]
     found.changes.sort(key=lambda change: change.label)
     found.changes += [Change(row, None) for row in first] + [Change(None, row) for row in second]
     return found

@@ -22,7 +22,7 @@ def show_findings(findings: Findings) -> None:
         typer.echo("The installed source and versions are those that made the archive.")
     show_lines(
         "Defaults have changed since; the replay asked for the earlier ones:",
-        [f"{joined(one.methods)}: {one.key}: {one.old}" for one in findings.old_defaults],
+        [f"{joined(one.methods)}: `{one.as_written}`" for one in findings.old_defaults],
     )
     typer.echo(f"Result tables: {findings.results}.\nIntermediates: {findings.intermediates}.")
     show_lines("For information:", findings.notes, _MOST_SHOWN)
