@@ -32,7 +32,9 @@ class Findings:
 
     def add_change_of_form(self, text: str) -> None:
         """Other software may arrange things otherwise; the same software may not."""
-        (self.notes if self.software else self.failures).append(text)
+        lines = self.notes if self.software else self.failures
+        if text not in lines:  # one archived file can have several twins
+            lines.append(text)
 
     def add_withheld(self, name: str) -> None:
         """A hash cannot tell another processor's rounding from a real difference."""

@@ -108,11 +108,22 @@ class StoredComparison(ResultComparison):
             self.compare(old, replayed, parts[0])
         elif job.rule == "simulate" and replayed.stem == "values" and findings.software:
             self._compare_replicates(old, new, parts[0])
+        elif replayed.stem == "replicate_parameters" and self._has_other_parameters(old, new):
+            findings.add_change_of_form(f"{old}: other parameters; not compared")
         else:
             causes = {part: self.attribution.of_outputs((part, "", ""), job.rule) for part in parts}
             if self._differs(old, new, excused=any(causes.values())):
                 for part in filter(causes.get, parts):
                     findings.attribute(part, causes[part])
+
+    def _has_other_parameters(self, old: str, new: str) -> bool:
+        """Replicates only number their parameters. The file beside them says what each is."""
+        before, after = (
+            name.replace("/replicate_parameters.", "/parameters.") for name in (old, new)
+        )
+        return (
+            before in self._digests and after in self.outputs and self._gap(before, after) is None
+        )
 
     def _compare_replicates(self, old: str, new: str, part: Part) -> None:
         """One file holds every analysis of a simulation, so leave out only the corrected ones."""
