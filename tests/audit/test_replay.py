@@ -135,7 +135,7 @@ def test_a_moved_trial_with_unused_columns_is_still_compared(study, findings, ou
 
 
 def test_a_renamed_file_is_still_compared(study, findings):
-    (name,) = (name for name in files_in(study.full) if "/impute/imputed_" in name)
+    (name,) = (name for name in files_in(study.full) if name.endswith("/imputed.parquet"))
     former = f"{name.rpartition('/')[0]}/imputed_formerly.parquet"
 
     def renamed(factor):
