@@ -111,6 +111,9 @@ Label = Annotated[
 OneOrMore = Annotated[list[T], _OrOneItem, BeforeValidator(_as_list), AfterValidator(_distinct)]
 """A list without repeats. A single item may be written without brackets."""
 
+Filter = dict[Label, Annotated[OneOrMore[Label | None], Field(min_length=1)]]
+"""The rows that have one of these values in each of these columns."""
+
 Terms = Annotated[OneOrMore[Label], AfterValidator(_well_formed)]
 Replicates = Annotated[int, Field(ge=2, le=MAX_REPLICATES)]
 Alpha = Annotated[float, Field(gt=0, lt=0.5)]

@@ -17,8 +17,16 @@ _DISPLACES = {
     "subtract_baseline": ["analyse_as"],
     "visits": ["windows", "times"],
     "windows": ["visits", "times"],
-    "success": ["failure"],
+    "success": ["failure", "count", "time_to_event"],
+    "count": ["time_to_event"],
+    "time_to_event": ["count"],
 }
+_BETTER = {"count": "lower", "time_to_event": "higher"}
+# An endpoint is one row per subject where it is a count or a time, and has no use for these.
+_OF_SCORES = (
+    *("visit", "windows", "times", "carry_forward", "success", "failure"),
+    *("recorded_as", "analyse_as", "change_from_baseline", "subtract_baseline"),
+)
 
 
 def inherited(own: dict[str, Any], trial: dict[str, Any]) -> dict[str, Any]:
@@ -26,6 +34,14 @@ def inherited(own: dict[str, Any], trial: dict[str, Any]) -> dict[str, Any]:
     dropped = {"label", *(other for key in own for other in _DISPLACES.get(key, ()))}
     if isinstance(own.get("success"), list):
         dropped.add("better")
+    for kind, usual in _BETTER.items():
+        if own.get(kind) and not trial.get(kind):
+            dropped.update(_OF_SCORES, ("visits", "baseline", "unit"))
+            if "better" not in own and trial.get("better", usual) != usual:
+                raise ValueError(
+                    f"set its own `better`: the trial's is `{trial['better']}`, and for a "
+                    f"`{kind}` it is usually `{usual}`."
+                )
     where = dict(trial.get("where", {}))
     for column, labels in own.get("where", {}).items():
         position = match_label(column, list(where))
@@ -43,11 +59,27 @@ def inherited(own: dict[str, Any], trial: dict[str, Any]) -> dict[str, Any]:
 
 def require_consistent(trial: "TrialSettings") -> None:
     """Raise ValueError unless the keys describe one outcome, in one way."""
+    _follow_up_stands_alone(trial)
     _layout_is_clear(trial)
     _visits_are_distinct(trial)
     _scales_agree(trial)
     _success_is_clear(trial)
     _baseline_is_there(trial)
+
+
+def _follow_up_stands_alone(trial: "TrialSettings") -> None:
+    if trial.count and trial.time_to_event:
+        raise ValueError("give `count` or `time_to_event`, not both.")
+    if trial.follow_up is None:
+        return
+    spare = [key for key in _OF_SCORES if getattr(trial, key) not in (None, False, [], "value")]
+    spare += ["baseline"] * (trial.baseline_visit is not None)
+    if spare or len(trial.outcome) > 1:
+        remedy = f"Remove `{spare[0]}`" if spare else "Name one column"
+        raise ValueError(
+            f"a `{'count' if trial.count else 'time_to_event'}` is one number for each subject, in "
+            f"one row, and is analysed as it is. {remedy}."
+        )
 
 
 def _layout_is_clear(trial: "TrialSettings") -> None:

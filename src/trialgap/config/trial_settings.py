@@ -13,7 +13,8 @@ from pydantic import (
     model_validator,
 )
 
-from trialgap.config.base import Label, OneOrMore, Settings
+from trialgap.config.base import Filter, Label, OneOrMore, Settings
+from trialgap.config.follow_up_settings import CountSettings, TimeToEventSettings
 from trialgap.config.trial_rules import inherited, require_consistent
 from trialgap.core.labels import as_label
 from trialgap.core.limits import MAX_VISITS
@@ -32,7 +33,6 @@ def _shape(value: object) -> str:
 
 
 Labels = Annotated[OneOrMore[Label], Field(min_length=1)]
-Filter = dict[Label, Annotated[OneOrMore[Label | None], Field(min_length=1)]]
 
 
 class FileSettings(Settings):
@@ -183,12 +183,16 @@ class EndpointSettings(FileSettings):
     """Another way to write `recorded_as: change`."""
     subtract_baseline: bool = False
     """Another way to write `analyse_as: change`."""
-    better: Literal["higher", "lower"] = "higher"
-    """Which direction of the outcome is good."""
+    better: Literal["higher", "lower"] | None = None
+    """Which direction of the outcome is good. By default `higher`, and for a count `lower`."""
     success: Success | None = None
     """Makes the outcome binary: its favourable value or values, or `{threshold: X}`."""
     failure: OneOrMore[Label] = Field(default_factory=list)
     """The unfavourable values. Needed if there is more than one."""
+    count: CountSettings | None = None
+    """Makes the outcome a count of events, as in `{exposure: DAYS, planned: 365}`."""
+    time_to_event: TimeToEventSettings | None = None
+    """Makes the outcome a time, as in `{censored: CNSR, horizon: 730}`."""
     categorical: OneOrMore[Label] = Field(default_factory=list)
     """Columns whose numbers are codes for categories."""
     numeric: OneOrMore[Label] = Field(default_factory=list)
@@ -229,6 +233,14 @@ class TrialSettings(EndpointSettings, Source):
         return self.analyse_as or ("change" if self.subtract_baseline else self.recorded)
 
     @property
+    def follow_up(self) -> CountSettings | TimeToEventSettings | None:
+        return self.count or self.time_to_event
+
+    @property
+    def higher_is_better(self) -> bool:
+        return self.better == "higher" if self.better else self.count is None
+
+    @property
     def baseline_name(self) -> str | None:
         """What analyses call the baseline."""
         return self.baseline.name if isinstance(self.baseline, BaselineVisit) else self.baseline
@@ -246,6 +258,7 @@ class TrialSettings(EndpointSettings, Source):
         baseline = None if self.baseline_visit else self.baseline_name
         named = {"subject": self.subject, "arm": self.arm, "visit": self.visit}
         pairs = [*named.items(), ("baseline", baseline), *(("outcome", c) for c in self.outcome)]
+        pairs += self.follow_up.columns() if self.follow_up else []
         return [(key, name) for key, name in pairs if name]
 
     def endpoint(self, name: str) -> "TrialSettings":

@@ -7,6 +7,8 @@ MAX_SUBJECTS = 1_000_000
 MAX_VISITS = 100
 MAX_ARMS = 50
 MAX_REPLICATES = 100_000
+MAX_COUNT = 1_000_000
+"""Events of one subject."""
 MAX_STORED_VALUES = 200_000_000
 """Numbers in one stage's output, such as imputations times missing outcomes."""
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from trialgap.core.arrays import Bools, Floats, Ints
 from trialgap.core.errors import ConfigError, DataError, listing, suggestion
+from trialgap.core.follow_up import FollowUp
 from trialgap.core.labels import find_label, match_label
 from trialgap.core.scales import OutcomeScale
 
@@ -91,10 +92,14 @@ class Trial:
     """(subjects, visits): outcomes that an analysis's `after_event` set, and nobody measured."""
     failed: Bools | None = None
     """(subjects, visits): where `after_event` counts a subject as no responder, at any score."""
+    follow_up: FollowUp | None = None
+    """For a count or a time to event. `outcome` then has one visit, missing where it was lost."""
 
     @property
     def kind(self) -> str:
         """What the outcome is. A method has a module for each kind that it takes."""
+        if self.follow_up is not None:
+            return self.follow_up.kind
         return "binary" if self.binary else "continuous"
 
     @property
@@ -114,6 +119,11 @@ class Trial:
     def direction(self) -> float:
         """The sign that makes a larger difference a better one."""
         return 1.0 if self.higher_is_better else -1.0
+
+    def followed(self) -> FollowUp:
+        """For code that is only ever given a count or a time to event."""
+        assert self.follow_up is not None
+        return self.follow_up
 
     def arm_index(self, label: str, key: str) -> int:
         return find_label(label, self.arms, kind="arm", key=key)

@@ -88,6 +88,17 @@ def baseline_rows(
     return [f"ABLFL marks {counted(flagged.sum(), 'row')} as the baseline.{unused}"], []
 
 
+def unread_censoring(table: Table, settings: TrialSettings) -> list[str]:
+    """A caution where ADTTE's times are read as scores."""
+    is_adtte = "CNSR" in map(str.upper, table.header) and settings.outcome[0].upper() == "AVAL"
+    if settings.follow_up or not is_adtte:
+        return []
+    return [
+        "The file has CNSR, so its times may be censored, yet they are analysed as plain scores. "
+        "Set `time_to_event: {censored: CNSR}`."
+    ]
+
+
 def baseline_flags(table: Table) -> Bools:
     name = table.find("ABLFL")
     return np.zeros(len(table), bool) if name is None else table.columns[name].equal_to("Y")

@@ -11,9 +11,10 @@ from trialgap.config.trial_settings import TrialSettings, Without
 from trialgap.core.errors import ConfigError, DataError, listing
 from trialgap.core.labels import find_label, match_label
 from trialgap.core.trial import Trial
-from trialgap.ingest.adam_flags import baseline_rows, derived_rows
+from trialgap.ingest.adam_flags import baseline_rows, derived_rows, unread_censoring
 from trialgap.ingest.columns_in_use import columns_to_parse, read_columns
-from trialgap.ingest.events import read_events
+from trialgap.ingest.events import read_events, without_event
+from trialgap.ingest.follow_up_columns import read_follow_up
 from trialgap.ingest.idle_keys import idle_keys
 from trialgap.ingest.outcome import read_outcome
 from trialgap.ingest.readers import read_table
@@ -88,7 +89,11 @@ def _assemble(
     roster, schedule = _leave_out(roster, read_schedule(roster, settings), settings)
     arm, arms = read_arms(roster, settings)
     carried, on_derived, derived_doubts = derived_rows(roster.table, schedule, settings)
-    outcome = read_outcome(roster, schedule, settings)
+    if settings.follow_up:
+        outcome = read_follow_up(roster, schedule, settings, without_event(roster, settings, folder))
+    else:
+        outcome = read_outcome(roster, schedule, settings)
+    censoring_doubts = unread_censoring(roster.table, settings)
     on_baseline, baseline_doubts = baseline_rows(roster.table, schedule, settings)
     events, on_events = None, list[str]()
     if settings.events:
@@ -114,12 +119,12 @@ def _assemble(
         outcome_name=settings.outcome[0] if len(settings.outcome) == 1 else "outcome",
         baseline_name=settings.baseline_name,
         scale="value" if binary else settings.analysed,
-        higher_is_better=binary or settings.better == "higher",
+        higher_is_better=binary or settings.higher_is_better,
         binary=binary,
         events=events,
         left_out=roster.left_out,
         remarks=tuple(remarks),
-        cautions=(*schedule.cautions, *baseline_doubts, *derived_doubts, *outcome.cautions),
+        cautions=(*schedule.cautions, *baseline_doubts, *derived_doubts, *outcome.cautions, *censoring_doubts),
         endpoint=endpoint,
         label=settings.label or "",
         unit=settings.unit or "",
@@ -127,6 +132,7 @@ def _assemble(
         times=visit_times(schedule, settings),
         scores=outcome.scores,
         carried_forward=carried,
+        follow_up=outcome.follow_up,
     )
 
 

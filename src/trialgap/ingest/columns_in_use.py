@@ -30,6 +30,8 @@ def columns_to_parse(
     names += [rule.without for rule in settings.leave_out if isinstance(rule, Without)]
     if settings.visit:
         names += [f"{settings.visit}N", f"{settings.visit}NUM"]
+    if keys := settings.follow_up:
+        names += [*keys.administrative, keys.planned if isinstance(keys.planned, str) else None]
     if settings.events and not settings.events.path:
         names += [settings.events.visit, settings.events.reason, *settings.events.where]
     return list(dict.fromkeys(filter(None, names)))

@@ -28,6 +28,8 @@ def read_events(
     folder: Path,
 ) -> tuple[Events, list[str]]:
     table, subject = _source(roster, trial, settings, folder)
+    if trial.follow_up:
+        return _reasons_for_loss(replace(roster, table=table, subject=subject), outcome, settings)
     # With the trial's own visit column, the rows that have a reason are the affected ones.
     own = trial.visit if settings.path is None and settings.visit else None
     marks_rows = own is not None and table.find(own) == table.find(settings.visit or "")
@@ -55,6 +57,49 @@ def read_events(
     if late.size:
         remarks.append(f"The events of {counted(late.size, 'subject')} affect no analysed visit.")
     return Events(first_affected, reason, reasons), remarks
+
+
+def without_event(roster: Roster, trial: TrialSettings, folder: Path) -> Bools:
+    """The subjects who have a reason, and none but those of `no_event`."""
+    settings = trial.events
+    if settings is None or settings.reason is None or not settings.no_event:
+        return np.zeros(len(roster.subjects), bool)
+    table, subject = _source(roster, trial, settings, folder)
+    source = replace(roster, table=table, subject=subject)
+    with_event = _event_rows(table, subject, settings.model_copy(update={"visit": None}), False)
+    explained = table.cells(settings.reason, "events.reason").filled
+    return source.has(explained) & ~source.has(with_event)
+
+
+def _reasons_for_loss(
+    source: Roster, outcome: Floats, settings: EventSettings
+) -> tuple[Events, list[str]]:
+    """Where the outcome is a count or a time, an event says why follow-up was lost."""
+    if settings.reason is None:
+        raise ConfigError("`events`: for a count or a time to event, name the `reason`'s column.")
+    undated = settings.model_copy(update={"visit": None})
+    chosen = _event_rows(source.table, source.subject, undated, False)
+    lost = np.isnan(outcome[:, 0])
+    rows = np.flatnonzero(chosen & lost[source.subject])
+    if settings.visit and settings.several == "earliest":
+        rows = _earliest(source, rows, settings.visit)
+    reason, reasons = _reasons(source, rows, settings)
+    remarks = ["An event's reason applies to all the follow-up that its subject lacks."]
+    if whole := (source.has(chosen) & ~lost).sum():
+        remarks.append(f"The reasons of {counted(whole, 'subject')}, who lack none, are not used.")
+    return Events(np.where(reason < 0, 1, 0), reason, reasons), remarks
+
+
+def _earliest(source: Roster, rows: Ints, name: str) -> Ints:
+    """Each subject's rows at their first visit; all of them, if the visits have no order."""
+    level, labels = source.table.cells(name, "events.visit").take(rows).levels()
+    if (level < 0).any() or (order := time_order(source.table, name, labels)) is None:
+        return rows
+    rank = np.array([order.labels.index(label) for label in labels], np.intp)[level]
+    first = np.full(len(source.subjects), len(labels))
+    np.minimum.at(first, source.subject[rows], rank)
+    earliest: Ints = rows[rank == first[source.subject[rows]]]
+    return earliest
 
 
 def _source(

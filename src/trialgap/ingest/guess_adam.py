@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from trialgap.config.trial_settings import Filter, Source
+from trialgap.config.base import Filter
+from trialgap.config.trial_settings import Source
 from trialgap.core.errors import listing
 from trialgap.ingest.guess import Guess, first_match, guess_from_table
 from trialgap.ingest.readers import read_table

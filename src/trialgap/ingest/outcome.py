@@ -8,6 +8,7 @@ import numpy as np
 from trialgap.config.trial_settings import TrialSettings
 from trialgap.core.arrays import Bools, Floats
 from trialgap.core.errors import ConfigError, DataError, listing, suggestion
+from trialgap.core.follow_up import FollowUp
 from trialgap.core.labels import match_label
 from trialgap.core.thresholds import check_threshold
 from trialgap.ingest.rescaling import Recorded, held_against, threshold_in_words, threshold_scale
@@ -28,6 +29,7 @@ class Outcome:
     """Known only if the baseline has the outcome's labels, or the threshold is for a score."""
     scores: Floats | None = None
     """What was held against the threshold, if success is one."""
+    follow_up: FollowUp | None = None
 
 
 def read_outcome(roster: Roster, schedule: Schedule, settings: TrialSettings) -> Outcome:
@@ -39,12 +41,12 @@ def read_outcome(roster: Roster, schedule: Schedule, settings: TrialSettings) ->
         remark = f"Success is {listing(settings.success)}" + (
             f"; failure is {listing(failures)}." if failures else "."
         )
-        baseline = _baseline(roster, schedule, settings, failures)
+        baseline = read_baseline(roster, schedule, settings, failures)
         start = _labelled_success(roster, schedule, settings, settings.success, failures)
         return Outcome(values, baseline, (remark,), success_at_baseline=start)
 
     values = np.column_stack([table.numbers(s.column, "outcome", s.rows) for s in schedule.visits])
-    baseline = _baseline(roster, schedule, settings, [])
+    baseline = read_baseline(roster, schedule, settings, [])
     if settings.recorded != "value" and not settings.visits and values.shape[1] > 1:
         _refuse_baseline_row(values[:, 0], schedule.labels[0])
     before = np.full(len(values), np.nan) if baseline is None else baseline
@@ -136,7 +138,7 @@ def _labelled_success(
     return values if slot is schedule.baseline else roster.per_subject(values)[0]
 
 
-def _baseline(
+def read_baseline(
     roster: Roster, schedule: Schedule, settings: TrialSettings, failures: list[str]
 ) -> Floats | None:
     if (slot := _baseline_slot(roster, schedule, settings)) is None:

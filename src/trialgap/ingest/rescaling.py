@@ -89,7 +89,7 @@ def held_against(
         terms = np.zeros(1) if scale == recorded.scale else np.abs(recorded.baseline)[:, None]
     # 0.3 − 0.1 falls short of 0.2 by rounding alone, which must not make a failure.
     slack = _TIE * np.maximum(np.maximum(np.abs(scores), terms), abs(rule.threshold))
-    direction = 1.0 if settings.better == "higher" else -1.0
+    direction = 1.0 if settings.higher_is_better else -1.0
     good = direction * (scores - rule.threshold) >= -slack
     return scores, np.where(np.isnan(scores), np.nan, good)
 
@@ -97,5 +97,5 @@ def held_against(
 def threshold_in_words(rule: Threshold, settings: TrialSettings) -> str:
     scale = threshold_scale(rule, settings)
     what = "an outcome" if scale == "value" else f"a {scale.replace('_', ' ')} from baseline"
-    side = "more" if settings.better == "higher" else "less"
+    side = "more" if settings.higher_is_better else "less"
     return f"Success is {what} of {as_label(rule.threshold)} or {side}."

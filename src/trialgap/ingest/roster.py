@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from trialgap.config.trial_settings import Filter, SubjectTable, TrialSettings
+from trialgap.config.base import Filter
+from trialgap.config.trial_settings import SubjectTable, TrialSettings
 from trialgap.core.arrays import Bools, Floats, Ints
 from trialgap.core.errors import ConfigError, DataError, listing, suggestion
 from trialgap.core.labels import counted, loosely
