@@ -26,6 +26,8 @@ def after_strategies(trial: Trial, plan: Plan) -> Trial:
     """The trial as analysed. A score that counts as a failure is blank, and marked `failed`."""
     if plan == "keep":
         return trial
+    if trial.follow_up is not None:
+        return _with_failures(trial, reasons_for(trial, plan, "failure"))
     discarded, failed, unchanged = (
         after_event(trial, reasons_for(trial, plan, strategy), "after_event")
         for strategy in ("discard", "failure", "baseline")
@@ -48,6 +50,19 @@ def after_strategies(trial: Trial, plan: Plan) -> Trial:
         scores=None if trial.scores is None else np.where(gone, np.nan, trial.scores),
         carried_forward=None if trial.carried_forward is None else trial.carried_forward & ~gone,
     )
+
+
+def _with_failures(trial: Trial, reasons: list[str]) -> Trial:
+    """A bad event happens when follow-up is lost for these reasons; a good one never does."""
+    failed, follow_up = after_event(trial, reasons, "after_event")[:, 0], trial.followed()
+    if trial.higher_is_better:
+        follow_up = replace(follow_up, count=np.where(failed, 1.0, follow_up.count))
+    else:
+        follow_up = replace(follow_up, time=np.where(failed, follow_up.planned, follow_up.time))
+    events = require_events(trial, "after_event")
+    reason = np.where(failed, -1, events.reason)
+    events = Events(np.where(reason < 0, 1, 0), reason, events.reasons)
+    return replace(trial, follow_up=follow_up, outcome=follow_up.outcome, events=events)
 
 
 def measured(trial: Trial) -> Trial:
@@ -97,8 +112,19 @@ def describe_strategies(recorded: Trial, plan: Plan) -> Iterator[str]:
         if not affected.any():
             continue
         named = f" ({joined(reasons, 'or')})" * (reasons != ["event"])
+        if recorded.follow_up is not None:
+            yield _describe_loss(recorded, strategy, f"{counted(affected.sum(), 'subject')}{named}")
+            continue
         yield (
             f"Outcomes after an intercurrent event{named} {fate}: "
             f"{counted(affected.any(axis=1).sum(), 'subject')}, with "
             f"{counted((affected & recorded.observed).sum(), 'outcome')} observed after it."
         )
+
+
+def _describe_loss(trial: Trial, strategy: Strategy, who: str) -> str:
+    start = f"Follow-up was lost after an intercurrent event for {who}"
+    if strategy == "keep":
+        return f"{start}; all that they had before was analysed."
+    fate = "having the event at that time" if trial.higher_is_better else "never having the event"
+    return f"{start}, who counted as {fate} (composite strategy)."

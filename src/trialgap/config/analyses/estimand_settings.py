@@ -1,4 +1,4 @@
-"""The estimands that the imputation methods offer."""
+"""The estimands that methods offer."""
 
 from typing import Annotated, Any, Literal
 
@@ -6,11 +6,18 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from trialgap.config.base import Label, Settings
 from trialgap.core.errors import suggestion
+from trialgap.core.labels import as_label
 
 ScaleName = Literal["outcome", "value", "change", "relative_change"]
 
-_KINDS = ("mean", "proportion", "responder", "quantile", "distribution")
-_EXAMPLES = {"responder": "{threshold: -0.5, scale: relative_change}", "quantile": "0.5"}
+_WORDS = ("mean", "proportion", "rate", "hazard")
+_KINDS = (*_WORDS, "responder", "quantile", "distribution", "survival", "restricted_mean")
+_EXAMPLES = {
+    "responder": "{threshold: -0.5, scale: relative_change}",
+    "quantile": "0.5",
+    "survival": "365",
+    "restricted_mean": "365",
+}
 
 
 class OnScale(Settings):
@@ -53,8 +60,20 @@ class DistributionEstimand(Settings):
     """Each arm's distribution function and the effect at every quantile, drawn in the report."""
 
 
+class SurvivalEstimand(Settings):
+    survival: Annotated[float, Field(gt=0)]
+    """The share of subjects who are without an event at this time."""
+
+
+class RestrictedMeanEstimand(Settings):
+    restricted_mean: Annotated[float, Field(gt=0)]
+    """The mean time without an event, up to this time."""
+
+
 _Estimand = (
-    Annotated[Literal["mean", "proportion"], Tag("(word)")]
+    Annotated[Literal["mean", "proportion", "rate", "hazard"], Tag("(word)")]
+    | Annotated[SurvivalEstimand, Tag("(survival)")]
+    | Annotated[RestrictedMeanEstimand, Tag("(restricted_mean)")]
     | Annotated[ResponderEstimand, Tag("(responder)")]
     | Annotated[QuantileEstimand, Tag("(quantile)")]
     | Annotated[DistributionEstimand, Tag("(distribution)")]
@@ -64,24 +83,29 @@ _Estimand = (
 def _spelled_out(given: Any) -> Any:
     if given in ("distribution", {"distribution": None}):
         return {"distribution": {}}
-    if isinstance(given, Settings) or given in ("mean", "proportion"):
+    if isinstance(given, Settings) or given in _WORDS:
         return given
     if isinstance(given, dict) and len(given) != 1:
         raise ValueError("write each estimand as its own list item, with its keys inside it.")
     kind = str(next(iter(given)) if isinstance(given, dict) else given)
     if kind not in _KINDS:
         raise ValueError(f"unknown estimand {kind!r}. {suggestion(kind, _KINDS)}")
-    if kind in ("mean", "proportion"):
+    if kind in _WORDS:
         raise ValueError(f"write `{kind}` alone: it takes no keys.")
     if not isinstance(given, dict):
         raise ValueError(f"write this estimand as `{kind}: {_EXAMPLES[kind]}`.")
     return given
 
 
+def kind_of(estimand: Any) -> str:
+    """Its word, or its one key."""
+    if isinstance(estimand, str):
+        return estimand
+    return str(next(iter(estimand if isinstance(estimand, dict) else vars(estimand))))
+
+
 def _kind(given: Any) -> str:
-    if isinstance(given, str):
-        return "(word)"
-    return f"({next(iter(given if isinstance(given, dict) else vars(given)))})"
+    return "(word)" if isinstance(given, str) else f"({kind_of(given)})"
 
 
 EstimandSettings = Annotated[
@@ -103,13 +127,15 @@ def labelled(estimands: list[EstimandSettings]) -> list[tuple[str, EstimandSetti
             labels.append(f"quantile_{estimand.quantile.level}")
         elif isinstance(estimand, DistributionEstimand):
             labels.append(f"distribution_{estimand.distribution.scale}")
-        else:
+        elif isinstance(estimand, str):
             labels.append(estimand)
+        else:
+            labels.append(f"{kind_of(estimand)}_{as_label(getattr(estimand, kind_of(estimand)))}")
     return list(zip(labels, estimands, strict=True))
 
 
 def check_estimands(estimands: list[EstimandSettings]) -> list[EstimandSettings]:
-    if all(isinstance(estimand, DistributionEstimand) for estimand in estimands):
+    if estimands and all(isinstance(estimand, DistributionEstimand) for estimand in estimands):
         raise ValueError("there is nothing to test: list `mean`, `responder` or `quantile`.")
     labels = [label for label, _ in labelled(estimands)]
     for label in labels:
