@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from trialgap.config.analyses.common_settings import AnalysisSettings
+from trialgap.config.analyses.outcome_kinds import outcome_mismatch
 from trialgap.config.mentions import columns_named, mentions
 from trialgap.config.plan import Plan
 from trialgap.core.errors import ConfigError, TrialgapError, listing
@@ -13,7 +14,7 @@ from trialgap.ingest.idle_keys import COVARIATE_KEYS
 
 
 def find_problems(analysis: AnalysisSettings, trial: Trial) -> list[str]:
-    mismatch = analysis.outcome_mismatch(trial.kind)
+    mismatch = outcome_mismatch(analysis, trial.kind)
     problems = [mismatch] if mismatch else []
     for key, kind, label in mentions(analysis):
         try:
