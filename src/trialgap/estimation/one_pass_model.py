@@ -1,5 +1,6 @@
 """Analysis models whose one fit gives both the estimates and their covariance."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Iterator
 
@@ -46,7 +47,7 @@ def batches(count: int, size: int) -> Iterator[slice]:
 def standardised(covariates: Floats) -> Floats:
     """Uncorrelated columns of mean 0 and variance 1 that span the same as these and a constant."""
     basis: Floats = np.linalg.qr(covariates - covariates.mean(axis=0)).Q
-    return basis * len(covariates) ** 0.5
+    return basis * math.sqrt(len(covariates))
 
 
 def if_determined(logs: Floats, covariances: Floats) -> Floats:

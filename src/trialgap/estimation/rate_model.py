@@ -42,7 +42,10 @@ class RateModel(OnePassModel):
         mean = np.vecdot(weights, relative)[:, None]
         parts = weights * relative / mean
         gradient = np.zeros((len(levels), arms, self.design.shape[1]))
-        gradient[:, :, :arms], gradient[:, :, arms:] = np.eye(arms), (parts @ self.covariates)[:, None]
+        gradient[:, :, :arms], gradient[:, :, arms:] = (
+            np.eye(arms),
+            (parts @ self.covariates)[:, None],
+        )
         covariances = gradient @ found.covariance[:, :-1, :-1] @ gradient.mT
         # The covariates are a sample too. That is common to all arms, and cancels in a ratio.
         covariances += ((parts - weights) ** 2).sum(axis=1)[:, None, None]

@@ -1,4 +1,4 @@
-"""The analysis models of a time to event. Their values are (B, n, 2): a time, and 1 for an event."""
+"""Analysis models of a time to event. Their values are (B, n, 2): a time, and 1 for an event."""
 
 from collections.abc import Callable
 
@@ -26,7 +26,9 @@ class CoxModel(OnePassModel):
         self.covariates, self.stratum, self._per = standardised(covariates), stratum, per
         self.design = np.hstack([self.in_arm[:, 1:], self.covariates])
         columns = np.eye(len(self.sizes), self.design.shape[1], -1)
-        self._effects = np.array([columns[a] - columns[v] for m, a, v in self.pairs if m != "score"])
+        self._effects = np.array(
+            [columns[a] - columns[v] for m, a, v in self.pairs if m != "score"]
+        )
 
     def likelihood(self, values: Floats, weights: Floats) -> PartialLikelihood:
         time, event = values[..., 0], values[..., 1] > 0

@@ -16,7 +16,7 @@ def subject_weights(arm: Ints, count: int, rng: np.random.Generator) -> Floats:
 def frailties(
     counts: Floats, expected: Floats, dispersion: Floats, rng: np.random.Generator
 ) -> Floats:
-    """Each subject's multiple of the model's rate, given their own count where it `expected` so many."""
+    """Each subject's multiple of the model's rate, given their count and the one `expected`."""
     shape = 1 / np.maximum(dispersion, 1e-12)
     return rng.gamma(shape + counts, 1 / (shape + expected))
 

@@ -90,7 +90,9 @@ def _assemble(
     arm, arms = read_arms(roster, settings)
     carried, on_derived, derived_doubts = derived_rows(roster.table, schedule, settings)
     if settings.follow_up:
-        outcome = read_follow_up(roster, schedule, settings, without_event(roster, settings, folder))
+        outcome = read_follow_up(
+            roster, schedule, settings, without_event(roster, settings, folder)
+        )
     else:
         outcome = read_outcome(roster, schedule, settings)
     censoring_doubts = unread_censoring(roster.table, settings)
@@ -124,7 +126,13 @@ def _assemble(
         events=events,
         left_out=roster.left_out,
         remarks=tuple(remarks),
-        cautions=(*schedule.cautions, *baseline_doubts, *derived_doubts, *outcome.cautions, *censoring_doubts),
+        cautions=(
+            *schedule.cautions,
+            *baseline_doubts,
+            *derived_doubts,
+            *outcome.cautions,
+            *censoring_doubts,
+        ),
         endpoint=endpoint,
         label=settings.label or "",
         unit=settings.unit or "",

@@ -62,7 +62,8 @@ def maximise(
         for kept, new in zip((at, *here), (tried, *there), strict=True):
             kept[gains] = new[gains]
         stride = np.where(gains, 1.0, stride / 2)
-    return Maximum(np.where(done[:, None], at, np.nan), np.linalg.inv(here.information))
+    covariance = np.linalg.inv(here.information).astype(float)
+    return Maximum(np.where(done[:, None], at, np.nan), covariance)
 
 
 def row_counts(index: Ints, weights: Floats, size: int) -> Floats:

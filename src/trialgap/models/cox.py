@@ -26,7 +26,7 @@ class PartialLikelihood:
         self._cell = np.take_along_axis(sets.cell, order, axis=1)
         first = np.diff(self._cell, axis=1, prepend=-1) != 0
         rank = np.arange(most) - np.maximum.accumulate(first * np.arange(most), axis=1)
-        ties = np.maximum(self._at(sets.totals(1.0 * self._real, self._cell)), 1.0)
+        ties = np.maximum(self._at(sets.totals(self._real.astype(float), self._cell)), 1.0)
         self._gone = rank / ties * self._real
         self._share = self._at(sets.failing(self._weights)) / ties * self._real
 

@@ -17,7 +17,7 @@ class KaplanMeier:
         self.times: Floats = sets.times[0]
         self.at_risk, failing = sets.at_risk(weights)[:, 0], sets.failing(weights)[:, 0]
         hazard = failing / np.where(self.at_risk > 0, self.at_risk, 1.0)
-        self.survival: Floats = np.cumprod(1 - hazard, axis=1)
+        self.survival: Floats = np.cumprod(1 - hazard, axis=1, dtype=np.float64)
         left = self.at_risk - failing
         self._greenwood: Floats = hazard / np.where(left > 0, left, np.inf)
 

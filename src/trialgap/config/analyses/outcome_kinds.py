@@ -85,7 +85,9 @@ def _for_events(settings: AnalysisSettings, kind: str) -> Iterator[str]:
         )
     offered = _ESTIMANDS[kind]
     if kind == "time_to_event":  # A quantile has no variance for Rubin's rules to pool.
-        offered = {"cox": offered[:1], "kaplan_meier": offered[1:]}.get(settings.method, offered[:3])
+        offered = {"cox": offered[:1], "kaplan_meier": offered[1:]}.get(
+            settings.method, offered[:3]
+        )
     for name in _estimands(settings):
         if name not in offered:
             choice = joined([f"`{one}`" for one in offered], "or")

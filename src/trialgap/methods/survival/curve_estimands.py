@@ -34,7 +34,7 @@ def model_of_curves(trial: Trial, estimand: AtTime, rows: Ints) -> CurveModel:
     if time > ends.min():
         raise DataError(
             f"estimands: the time {time:g} is beyond the follow-up of arm "
-            f"{trial.arms[ends.argmin()]!r}, which ends at {ends.min():g}. Choose a time up to that."
+            f"{trial.arms[ends.argmin()]!r}, which ends at {ends.min():g}. Choose one up to that."
         )
     is_share = isinstance(estimand, SurvivalEstimand)
     reading = KaplanMeier.survival_at if is_share else KaplanMeier.restricted_mean

@@ -80,7 +80,9 @@ def record_of(trial: Trial, estimand: EstimandSettings, rows: Ints) -> ArmEstima
         return record
     known = (values[:, 0] >= estimand.survival) | (values[:, 1] > 0)
     sizes = np.bincount(trial.arm[rows], known)
-    profile = [survival_profile(c, estimand.survival, n) for c, n in zip(curves, sizes, strict=True)]
+    profile = [
+        survival_profile(c, estimand.survival, n) for c, n in zip(curves, sizes, strict=True)
+    ]
     return replace(record, profile=np.array(profile))
 
 

@@ -105,7 +105,7 @@ class TimeLaw(FollowUpLaw):
         self, change: Change, course: Course, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
         time = self._times(change, course, rng.standard_exponential(len(course.arm)))
-        return np.minimum(time, course.seen), 1.0 * (time <= course.seen)
+        return np.minimum(time, course.seen), (time <= course.seen).astype(float)
 
     def true_values(self, change: Change, estimand: str, course: Course, batch: int) -> Floats:
         """For `hazard`, each arm's log ratio to the control that Cox's model tends to."""
@@ -121,7 +121,10 @@ class TimeLaw(FollowUpLaw):
         if kind == "quantile":
             reached = np.minimum(by_arm, self.follow_up.time.max())
             return np.quantile(reached, float(number), axis=1)
-        covariates, stratum = self._model.covariates[course.donor], self._model.stratum[course.donor]
+        covariates, stratum = (
+            self._model.covariates[course.donor],
+            self._model.stratum[course.donor],
+        )
         values = np.column_stack([np.minimum(time, course.end), time <= course.end])
         likelihood = CoxModel(course.arm, covariates, stratum).likelihood(values[None], np.ones(1))
         return np.append(0.0, likelihood.fit().parameters[0, : arms - 1])
@@ -145,7 +148,7 @@ class TimeLaw(FollowUpLaw):
 
 
 class CurveLaw(TimeLaw):
-    """Each arm has a baseline hazard of its own, which a moved arm takes from the one it is like."""
+    """Each arm has its own baseline hazard. A moved arm takes that of the one it is like."""
 
     @cached_property
     def _fit(self) -> tuple[Floats, Floats, list[tuple[Floats, Floats]]]:

@@ -10,8 +10,8 @@ import numpy as np
 from trialgap.config.analyses.imputation_settings import MultipleImputationSettings
 from trialgap.core.arrays import Floats, Ints
 from trialgap.core.trial import Events, Trial
-from trialgap.methods.lost_follow_up import assumed_arms, subject_shifts
 from trialgap.methods.context import Context
+from trialgap.methods.lost_follow_up import assumed_arms, subject_shifts
 from trialgap.models.kaplan_meier import KaplanMeier
 from trialgap.simulation.calibration.law import Change
 from trialgap.simulation.calibration.premise import donors_of
@@ -77,17 +77,17 @@ class FollowUpLaw(ABC):
         return np.array([self.true_values(change, estimand, one, batch) for batch, one in batches])
 
     def departure(self, course: Course) -> Departure:
-        lost = course.model >= 0
-        before, after, shift = (real[course.model] for real in self._real_departures)
-        return Departure(
-            np.where(lost, before, course.arm), np.where(lost, after, course.arm), lost * shift
-        )
+        lost, real = course.model >= 0, self._real_departures
+        before, after = (np.where(lost, arm[course.model], course.arm) for arm in real[:2])
+        return Departure(before, after, np.where(lost, real.shift[course.model], 0.0))
 
     @cached_property
     def _real_departures(self) -> Departure:
         if not isinstance(self.context.settings, MultipleImputationSettings):
             return Departure(self.trial.arm, self.trial.arm, np.zeros(len(self.trial.arm)))
-        return Departure(*assumed_arms(self.context)[self._assumption], subject_shifts(self.context))
+        return Departure(
+            *assumed_arms(self.context)[self._assumption], subject_shifts(self.context)
+        )
 
     @cached_property
     def _population(self) -> list[Course]:
