@@ -123,3 +123,23 @@ def test_allocation():
 def test_refusals(variable, keys, message):
     with pytest.raises(ConfigError, match=message):
         drawn(variable, **keys)
+
+
+def test_rounding_gives_each_score_the_half_steps_on_either_side():
+    scores = drawn({"name": "Y", "sd": 1.2, "then": "round"}).outcome[:, 0]
+    assert (scores == scores.round()).all()
+    assert (scores <= 0).mean() == pytest.approx(stats.norm.cdf(0.5 / 1.2), abs=0.01)
+
+
+def test_a_subjects_event_is_the_first_that_happens():
+    causes = {"name": ["early", "late"], "law": "bernoulli", "mean": 0.3}
+    visits = ["Y1", "Y2", "Y3"]
+    events = {"Y3": "late", "Y2": "early"}
+    trial = drawn(causes, {"name": visits, "sd": 1}, outcome=visits, events=events)
+    early, late = (trial.columns[name].values == 1 for name in ("early", "late"))
+    np.testing.assert_equal(trial.events.first_affected, np.select([early, late], [1, 2], 3))
+    reasons = np.array([*trial.events.reasons, ""])[trial.events.reason]
+    np.testing.assert_equal(reasons, np.select([early, late], ["early", "late"], ""))
+    np.testing.assert_equal(trial.columns["after_event"].values[:, 1], early)
+    with pytest.raises(ConfigError, match="events: there is no variable 'Y4' among the outcomes"):
+        drawn(causes, {"name": visits, "sd": 1}, outcome=visits, events={"Y4": "late"})

@@ -70,7 +70,7 @@ class Variable(Predictor):
     """Instead of `sd`: its variance."""
     covariance: list[list[float]] | None = None
     """Instead of `sd`: the covariance matrix of several normal variables."""
-    then: Literal["sin", "exp", "is_positive"] | None = None
+    then: Literal["sin", "exp", "round", "is_positive"] | None = None
     """A function applied to the drawn value."""
 
     @model_validator(mode="after")
@@ -139,6 +139,8 @@ class SimulatedTrial(Settings):
     """At most one model for each arm. An arm without one has every outcome."""
     dropout: bool = True
     """Whether a subject who misses a visit misses all later ones."""
+    events: dict[Label, Label] = Field(default_factory=dict)
+    """`{VISIT: variable}`: where it is positive, an intercurrent event affects that visit on."""
 
     @property
     def size(self) -> int:
@@ -166,6 +168,8 @@ class SimulatedTrial(Settings):
         _require_known(self.outcome, names, "outcome")
         covariates = [name for name in names if name not in self.outcome]
         _require_known([self.baseline] if self.baseline else [], covariates, "baseline")
+        _require_known(list(self.events), self.outcome, "events", "among the outcomes")
+        _require_known(list(self.events.values()), covariates, "events")
         self._check_missingness(names)
         return self
 

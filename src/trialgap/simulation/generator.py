@@ -16,12 +16,13 @@ from trialgap.config.simulated_trial import (
 )
 from trialgap.core.arrays import Bools, Floats, Ints
 from trialgap.core.errors import ConfigError, listing
-from trialgap.core.trial import Column, Trial
+from trialgap.core.trial import Column, Events, Trial, event_columns
 
 _FUNCTIONS: dict[str | None, Callable[[Floats], Floats]] = {
     None: lambda values: values,
     "sin": np.sin,
     "exp": np.exp,
+    "round": np.rint,
     "is_positive": lambda values: (values > 0).astype(float),
 }
 
@@ -38,17 +39,33 @@ def draw_trial(design: SimulatedTrial, rng: np.random.Generator) -> Trial:
         for name, column in zip(step.name, drawn.T, strict=True):
             values.setdefault(name, np.zeros(len(arm)))[chosen] = column
     outcome = np.column_stack([values[name] for name in design.outcome])
+    columns = {name: Column(values[name]) for name in values if name not in design.outcome}
+    if (events := _events(design, values)) is not None:
+        columns = event_columns(events, len(design.outcome)) | columns
     return Trial(
         subjects=_subject_names(len(arm)),
         arms=tuple(design.arms),
         arm=arm,
         visits=tuple(design.outcome),
         outcome=np.where(_missing(design, arm, values, outcome, rng), np.nan, outcome),
-        columns={name: Column(values[name]) for name in values if name not in design.outcome},
+        columns=columns,
+        events=events,
         baseline_name=design.baseline,
         higher_is_better=design.better == "higher",
         binary=design.binary,
     )
+
+
+def _events(design: SimulatedTrial, values: Mapping[str, Floats]) -> Events | None:
+    """A subject's first event, whose reason is its variable's name."""
+    if not design.events:
+        return None
+    reasons, visits = tuple(dict.fromkeys(design.events.values())), len(design.outcome)
+    first, reason = np.full(design.size, visits), np.full(design.size, -1)
+    for visit in reversed(range(visits)):
+        if name := design.events.get(design.outcome[visit]):
+            first[values[name] > 0], reason[values[name] > 0] = visit, reasons.index(name)
+    return Events(first, reason, reasons)
 
 
 @cache
