@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from trialgap.config.base import Label, OneOrMore, Settings
+from trialgap.config.simulated_follow_up import SimulatedFollowUp
 from trialgap.core.errors import listing, suggestion
 from trialgap.core.limits import MAX_ARMS, MAX_SUBJECTS, MAX_VISITS
 
@@ -141,6 +142,8 @@ class SimulatedTrial(Settings):
     """Whether a subject who misses a visit misses all later ones."""
     events: dict[Label, Label] = Field(default_factory=dict)
     """`{VISIT: variable}`: where it is positive, an intercurrent event affects that visit on."""
+    follow_up: SimulatedFollowUp | None = None
+    """Makes the outcome a count or a time to event, with `outcome` as each subject's rate."""
 
     @property
     def size(self) -> int:

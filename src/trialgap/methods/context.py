@@ -9,6 +9,7 @@ from typing import Any, Generic, Protocol, TypeVar, cast
 import numpy as np
 
 from trialgap.config.analyses.common_settings import AnalysisSettings, Average
+from trialgap.config.analyses.outcome_kinds import outcome_mismatch
 from trialgap.core.arrays import Floats
 from trialgap.core.errors import ConfigError
 from trialgap.core.labels import match_label
@@ -131,6 +132,6 @@ class Method(Protocol):
 def load_method(context: Context[AnalysisSettings]) -> Method:
     """The module that runs the analysis's method on its kind of outcome."""
     settings, kind = context.settings, context.recorded.kind
-    if mismatch := settings.outcome_mismatch(kind):
+    if mismatch := outcome_mismatch(settings, kind):
         raise ConfigError(mismatch)
     return cast(Method, importlib.import_module(f"trialgap.methods.{settings.modules[kind]}"))

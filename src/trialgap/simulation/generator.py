@@ -17,6 +17,7 @@ from trialgap.config.simulated_trial import (
 from trialgap.core.arrays import Bools, Floats, Ints
 from trialgap.core.errors import ConfigError, listing
 from trialgap.core.trial import Column, Events, Trial, event_columns
+from trialgap.simulation.event_generator import with_events
 
 _FUNCTIONS: dict[str | None, Callable[[Floats], Floats]] = {
     None: lambda values: values,
@@ -42,7 +43,7 @@ def draw_trial(design: SimulatedTrial, rng: np.random.Generator) -> Trial:
     columns = {name: Column(values[name]) for name in values if name not in design.outcome}
     if (events := _events(design, values)) is not None:
         columns = event_columns(events, len(design.outcome)) | columns
-    return Trial(
+    trial = Trial(
         subjects=_subject_names(len(arm)),
         arms=tuple(design.arms),
         arm=arm,
@@ -54,6 +55,7 @@ def draw_trial(design: SimulatedTrial, rng: np.random.Generator) -> Trial:
         higher_is_better=design.better == "higher",
         binary=design.binary,
     )
+    return trial if design.follow_up is None else with_events(trial, design.follow_up, rng)
 
 
 def _events(design: SimulatedTrial, values: Mapping[str, Floats]) -> Events | None:

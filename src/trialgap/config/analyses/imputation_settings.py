@@ -98,7 +98,7 @@ class ImputationSettings(ResamplingSettings, CompletedDataSettings, TippingSetti
     delta: Annotated[
         dict[Label, float] | list[Shift], BeforeValidator(_long_form_as_list), Stage.ESTIMATE
     ] = Field(default_factory=dict)
-    """Shifts of imputed values: `{ARM: shift}` (log odds if binary), or by arm, visit, reason."""
+    """Shifts of imputed values, or of log odds, rates or hazards: `{ARM: shift}`, or a list."""
 
     _check_estimands = field_validator("estimands")(check_estimands)
 
@@ -136,7 +136,12 @@ class DistributionalSettings(ImputationSettings, SmallSampleSettings):
 class MultipleImputationSettings(ImputationSettings, EarlierVisitsSettings):
     """Multiple imputation, with Rubin's rules."""
 
-    modules = {"continuous": "normal.multiple_imputation", "binary": "binary.binary_imputation"}
+    modules = {
+        "continuous": "normal.multiple_imputation",
+        "binary": "binary.binary_imputation",
+        "count": "counts.count_imputation",
+        "time_to_event": "survival.time_imputation",
+    }
 
     method: Literal["multiple_imputation"]
     imputations: Replicates = 100
