@@ -14,14 +14,7 @@ from trialgap.core.wording import arm_name, joined, number
 from trialgap.methods.context import Stress
 from trialgap.methods.subject_weights import describe_strata
 from trialgap.methods.weighting.gamma_stress import stress_gamma
-from trialgap.methods.weighting.response_arms import (
-    ResponseArm,
-    Step,
-    fixed_gammas,
-    require_identified,
-    response_arms,
-    uses_kernel,
-)
+from trialgap.methods.weighting.response_arms import ResponseArm, Step, uses_kernel
 from trialgap.methods.weighting.response_checks import (
     Evidence,
     arm_warnings,
@@ -29,6 +22,11 @@ from trialgap.methods.weighting.response_checks import (
     plan_notes,
     says_little,
     several_roots,
+)
+from trialgap.methods.weighting.response_designs import (
+    fixed_gammas,
+    require_identified,
+    response_arms,
 )
 from trialgap.methods.weighting.response_profiles import (
     Z_95,

@@ -3,20 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import compress
 
 import numpy as np
 
 from trialgap.config.analyses.nonignorable_settings import NonignorableSettings
 from trialgap.core.arrays import Bools, Floats
-from trialgap.core.design import Design, aliased_columns, subject_design, without_aliased
 from trialgap.core.errors import ConfigError, DataError, FitError, listing
 from trialgap.core.outputs import Note
-from trialgap.core.terms import main_effects
-from trialgap.methods.baseline_design import require_outcomes
 from trialgap.methods.context import Context
 from trialgap.models.response import means
-from trialgap.models.response.arm_data import GAMMA_LIMIT, ArmData, arm_data
+from trialgap.models.response.arm_data import GAMMA_LIMIT, ArmData
 from trialgap.models.response.gamma_profile import calibrated_moments, weighting_at
 from trialgap.models.response.kernel import Kernel
 from trialgap.models.response.response_fit import ResponseModel
@@ -44,7 +40,7 @@ class ResponseArm:
 
     @property
     def where(self) -> str:
-        return _where(self.label, self.visit)
+        return arm_at_visit(self.label, self.visit)
 
     @property
     def complete(self) -> bool:
@@ -201,97 +197,5 @@ def uses_kernel(settings: NonignorableSettings) -> bool:
     return settings.fit == "kernel" or not settings.estimator.startswith("ipw")
 
 
-def response_arms(context: Step, visit: int) -> list[ResponseArm]:
-    trial, settings = context.trial, context.settings
-    require_outcomes(trial, visit)
-    covariates = subject_design(trial, main_effects(settings.covariates), visit=visit)
-    instruments = subject_design(trial, main_effects(settings.instruments), visit=visit)
-    terms = (*covariates.names, "(gamma)")
-    arms = []
-    for index, gamma in enumerate(fixed_gammas(context)):
-        members = trial.arm == index
-        outcome = trial.outcome[members, visit]
-        # With one outcome for all, no model can move the mean, and fitting one could only fail.
-        varies = np.nanmin(outcome) < np.nanmax(outcome)
-        names = trial.arms[index], trial.visits[visit]
-        kept, notes = np.full(len(covariates.names), varies), list[Note]()
-        if varies and np.isnan(outcome).any():
-            own = Design(covariates.matrix[members], covariates.names)
-            kept, notes = _estimable(own, ~np.isnan(outcome), _where(*names))
-        data = arm_data(
-            outcome,
-            (covariates.matrix[members] * kept)[:, 1:],
-            instruments.matrix[members, 1:] * varies,
-        )
-        arm = ResponseArm(settings, *names, members, data, terms, gamma, trial.binary, notes)
-        if arm.estimates_gamma and data.instruments.shape[1] < len(instruments.names) - 1:
-            columns = np.hstack([data.covariates, instruments.matrix[members, 1:]])
-            used = (terms[0], *(terms[1 + column] for column in data.kept), *instruments.names[1:])
-            notes += without_aliased(Design(columns, used), members[members], f"In {arm.where}")[1]
-        arms.append(arm)
-    return arms
-
-
-def _where(arm: str, visit: str) -> str:
+def arm_at_visit(arm: str, visit: str) -> str:
     return f"arm {arm!r} at visit {visit!r}"
-
-
-def _estimable(covariates: Design, observed: Bools, where: str) -> tuple[Bools, list[Note]]:
-    """Which columns the respondents can be weighted on."""
-    design, notes = without_aliased(covariates, observed, f"In {where}")
-    kept = np.isin(covariates.names, design.names)
-    if notes and (unmatched := ~kept & ~aliased_columns(covariates.matrix)).any():
-        text = (
-            f"In {where}, some subjects with a missing outcome are unlike every respondent in "
-            f"{listing(compress(covariates.names, unmatched))}. Respondents who match them on the "
-            "other terms stand for them, which may bias the mean. Merge sparse levels."
-        )
-        notes.append(Note(text, warning=True))
-    return kept, notes
-
-
-def fixed_gammas(context: Step) -> list[float | None]:
-    """Each arm's γ; None where it is to be estimated."""
-    trial, settings = context.trial, context.settings
-    if not isinstance(settings.gamma, dict):
-        gammas = [settings.gamma] * len(trial.arms)
-    else:
-        by_arm = {trial.arm_index(arm, "gamma"): value for arm, value in settings.gamma.items()}
-        if len(by_arm) < len(settings.gamma):
-            raise ConfigError(f"gamma: an arm is named twice among {listing(settings.gamma)}.")
-        gammas = [by_arm.get(arm) for arm in range(len(trial.arms))]
-    free = [arm for arm, gamma in zip(trial.arms, gammas, strict=True) if gamma is None]
-    if free and not settings.instruments:
-        raise ConfigError(
-            f"gamma: there is no value for {listing(free)}, and no `instruments` to estimate one. "
-            "Give every arm a value; 0 means missing at random."
-        )
-    if free and settings.variance == "closed_form":
-        raise ConfigError(
-            "`variance: closed_form` ignores the error of an estimated gamma. Fix `gamma` for "
-            f"{listing(free)}, or use `variance: profile`."
-        )
-    return gammas
-
-
-def require_identified(arm: ResponseArm) -> None:
-    data = arm.data
-    if not arm.depends_on_gamma:
-        return
-    if arm.residual_df < 1:
-        raise DataError(
-            f"{arm.where}: {len(data.outcome)} observed outcomes are too few for the response "
-            "model's coefficients. Use fewer covariates."
-        )
-    if not arm.estimates_gamma:
-        return
-    if aliased_columns(data.predictors)[-1]:
-        raise DataError(
-            f"{arm.where}: the covariates predict the observed outcomes exactly, so gamma cannot "
-            "be estimated. Use fewer covariates, or fix `gamma`."
-        )
-    if not data.instruments.size:
-        raise DataError(
-            f"{arm.where}: the instruments {listing(arm.settings.instruments)} do not vary, or "
-            "repeat the covariates, so gamma cannot be estimated. Choose another, or fix `gamma`."
-        )

@@ -11,7 +11,8 @@ from trialgap.core.arrays import Floats
 from trialgap.core.outputs import Note
 from trialgap.core.wording import interval, joined, number, p_value, percent
 from trialgap.estimation.resampling import Scheme, from_replicates
-from trialgap.methods.weighting.response_arms import ResponseArm, Step, fixed_gammas, uses_kernel
+from trialgap.methods.weighting.response_arms import ResponseArm, Step, uses_kernel
+from trialgap.methods.weighting.response_designs import fixed_gammas
 from trialgap.methods.weighting.response_profiles import Z_95
 from trialgap.models.response.diagnostics import (
     Shape,
