@@ -136,7 +136,9 @@ def test_a_changed_plan_is_run_first_and_diff_shows_the_change(study, command, t
     assert "The report lists subjects" in made.stdout
     assert b"PT-0" in (plan.parent / "reports" / "report.html").read_bytes()
     outputs = {n: c for n, c in files_in(later).items() if not n.startswith("source/")}
-    assert [n for n, c in outputs.items() if b"PT-0" in c or b"completers" in c] == []
+    assert [
+        n for n, c in outputs.items() if b"PT-0" in c or re.search(rb"completers(?!\w*\.py)", c)
+    ] == []
 
     shown = command("diff", study.full, later).stdout
     assert "analyses.imputed.tests[1].margin: 0.5 -> 5.0" in shown

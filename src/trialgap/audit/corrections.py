@@ -138,4 +138,11 @@ CHANGED_DEFAULTS: list[ChangedDefault] = [
         applies=affected.has_responder,
         why="Wald's intervals for responder rates miss their level in one tail.",
     ),
+    ChangedDefault(
+        name="nonignorable-inference",
+        methods=("nonignorable",),
+        key="variance",
+        old="bootstrap",
+        why="The bootstrap refuses most small trials, in which the instrument is weak.",
+    ),
 ]

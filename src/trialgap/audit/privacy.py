@@ -12,11 +12,13 @@ from trialgap.pipeline.layout import log_of
 from trialgap.pipeline.schedule import Schedule
 
 _TABLES = "estimates|tests|calibration|simulation|three_arm|tipping_points|tipping_map"
-_FIGURES = re.compile(r"reports/figures/\d+_(forest|tipping)[a-z0-9_]*\.svg")
+_TABLES += "|multiplicity|claim_tipping_points"
+_FIGURES = re.compile(r"reports/figures/\d+_(forest|tipping|testing_graph)[a-z0-9_]*\.svg")
 """These draw the result tables and nothing else. Others can show one subject's values."""
 _AGGREGATES = re.compile(
     rf"reports/({_TABLES})\.(csv|parquet|rtf)"
     rf"|results/analyses/[^/]+/test/({_TABLES})\.parquet"
+    rf"|results/multiplicity/[^/]+/({_TABLES})\.parquet"
     r"|results/report/(summary|published)\.json"
     r"|results/.+/job\.json"
 )

@@ -62,12 +62,12 @@ class StoredComparison(ResultComparison):
                     (fit,) = (one for one in jobs.values() if one.rule == "fit")
                     before = (self.findings.software and self._first_input(fit.folder)) or before
                 twins.setdefault((before, folder), []).append(part)
-        # The report reads each endpoint without covariates, even if no analysis does.
-        for folder in self.schedule.jobs.keys() - {job.folder for job, _ in readers}:
-            if (job := self.schedule.jobs[folder]).rule == "ingest":
-                twins[folder.as_posix(), folder] = [
-                    part for one, part in readers if one.settings["trial"] == job.settings["trial"]
-                ]
+        # Some jobs serve no single part, such as the reading of an endpoint without covariates.
+        for folder in self.schedule.jobs.keys() - {folder for _, folder in twins}:
+            trial = self.schedule.jobs[folder].settings.get("trial")
+            twins[folder.as_posix(), folder] = [
+                part for job, part in readers if job.settings["trial"] == trial
+            ]
         return dict(sorted(twins.items()))
 
     def _first_input(self, folder: Path) -> str | None:
