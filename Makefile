@@ -28,6 +28,7 @@ lint: .venv/.has-dev
 
 docs: .venv/.has-dev
 	$(BIN)/python docs/make_config_page.py
+	$(BIN)/python docs/make_corrections_page.py
 
 benchmark: .venv/.has-dev
 	$(BIN)/python -m compileall -q src

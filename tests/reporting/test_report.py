@@ -85,7 +85,7 @@ def test_labels_stay_text_in_figures(reports):
 
 def test_tables_keep_full_precision_and_the_agreed_columns(reports, views):
     stored = pd.read_parquet(reports / "estimates.parquet")
-    text = pd.read_csv(reports / "estimates.csv")
+    text = pd.read_csv(reports / "estimates.csv", float_precision="round_trip")
     expected = pd.concat([table(view, "estimates") for view in views]).estimate.tolist()
     assert stored.estimate.tolist() == text.estimate.tolist() == expected
     assert set(stored.arm) == set(ARMS)
