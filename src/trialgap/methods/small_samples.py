@@ -19,14 +19,14 @@ _ROUNDING = 1e-20
 class Residuals:
     """Of a least-squares fit to the subjects with an outcome."""
 
-    values: Floats
-    """(m,)"""
     counts: Floats
     """(A,): each arm's outcomes."""
     df: Floats
     """(A,): those less the arm's share of the coefficients, which is its subjects' leverage."""
     variances: Floats
     """(A,): zero where only rounding error is left."""
+    skewness: float = 0.0
+    """Of all residuals, each in its own arm's standard deviations."""
 
     def for_imputation_only(self, sizes: Ints) -> "Residuals":
         """In an unadjusted estimate, the covariates reach only the share that is imputed."""
@@ -34,13 +34,26 @@ class Residuals:
         df = self.df + slopes * self.counts / sizes
         return replace(self, df=df)
 
+    def leaning_on(self, arm: int, donors: int, imputed: int, coefficients: int) -> "Residuals":
+        """Where a few of an arm's outcomes stand in for its missing ones, they count for more.
+
+        The arm's count becomes a harmonic mean of theirs and its own, by shares of the variance.
+        """
+        counts, df = self.counts.copy(), self.df.copy()
+        theirs = (donors + imputed) ** 2 / donors
+        share = theirs / (theirs + max(counts[arm] - donors, 0.0))
+        lost = share * coefficients / donors + (1 - share) * (1 - df[arm] / counts[arm])
+        counts[arm] = 1 / (share / donors + (1 - share) / counts[arm])
+        df[arm] = counts[arm] * (1 - lost)
+        return replace(self, counts=counts, df=df)
+
 
 def residuals_of(outcome: Floats, arm: Ints, design: Floats) -> Residuals:
     """`design` is (n, p), and need hold neither the arms nor independent columns."""
     known = ~np.isnan(outcome)
     in_arm = np.eye(arm.max() + 1)[arm[known]]
     if not known.any():
-        return Residuals(np.empty(0), *np.zeros((3, in_arm.shape[1])))
+        return Residuals(*np.zeros((3, in_arm.shape[1])))
     columns = np.hstack([in_arm[:, 1:], design[known] - design[known][:1]])
     columns = np.column_stack([np.ones(len(columns)), columns])
     basis = np.linalg.qr(columns[:, ~aliased_columns(columns)]).Q
@@ -48,7 +61,11 @@ def residuals_of(outcome: Floats, arm: Ints, design: Floats) -> Residuals:
     values = centred - basis @ (centred @ basis)
     squares, df = values**2 @ in_arm, (1 - (basis**2).sum(axis=1)) @ in_arm
     squares[squares <= _ROUNDING * centred @ centred] = 0.0
-    return Residuals(values, in_arm.sum(axis=0), df, squares / np.maximum(df, 1.0))
+    counts = in_arm.sum(axis=0)
+    scores = (
+        values / np.sqrt(np.where(squares > 0, squares / np.maximum(counts, 1), np.inf))[arm[known]]
+    )
+    return Residuals(counts, df, squares / np.maximum(df, 1.0), float(np.mean(scores**3)))
 
 
 def covariate_columns(

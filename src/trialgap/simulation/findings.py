@@ -14,6 +14,8 @@ from trialgap.core.record import is_ratio
 
 FIELDS = ("replicate", "estimate", "se", "lower", "upper", "statistic", "critical_value", "reject")
 """An estimate has NaN in the last three."""
+WARNING = "warning"
+"""The `test` of a series that follows whether a warning was given, as its `reject`."""
 
 
 class Series(NamedTuple):
@@ -30,7 +32,7 @@ class Series(NamedTuple):
     """Empty for an estimate."""
     procedure: str = ""
     detail: str = ""
-    """A test's level and its margin or retained fraction."""
+    """A test's level and its margin or retained fraction; or a warning's name."""
     measure: str = ""
     """How the arms are compared. A ratio's estimates, bounds and truth are logs."""
 
@@ -77,6 +79,16 @@ def readings(scenario: str, analysis: str, output: Output) -> Iterator[tuple[Ser
             with np.errstate(divide="ignore"):  # a score interval may reach zero
                 numbers |= {name: np.log(numbers[name]) for name in ("estimate", "lower", "upper")}
         yield series, list(numbers.values())
+
+
+def warnings_given(
+    scenario: str, analysis: str, output: Output, phrases: Mapping[str, str]
+) -> Iterator[tuple[Series, list[float]]]:
+    """Like `readings`, for each named phrase."""
+    for name, phrase in phrases.items():
+        given = any(note.warning and phrase in note.text for note in output.notes)
+        series = Series(scenario, analysis, "", "", "", "", "", WARNING, detail=name)
+        yield series, [float(given) if key == "reject" else math.nan for key in FIELDS[1:]]
 
 
 def _detail(row: Mapping[str, Any]) -> str:

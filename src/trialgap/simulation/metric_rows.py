@@ -7,7 +7,7 @@ import numpy as np
 
 from trialgap.core.arrays import Floats
 from trialgap.core.outputs import Row
-from trialgap.simulation.findings import FIELDS, Findings, Series
+from trialgap.simulation.findings import FIELDS, WARNING, Findings, Series
 from trialgap.simulation.metrics import Metric, estimate_metrics, rate
 
 
@@ -49,6 +49,8 @@ def _metrics(
     series: Series, values: Floats, truth_of: Callable[[Series], float | None]
 ) -> tuple[int, list[Metric]]:
     column = dict(zip(FIELDS, values.T, strict=True))
+    if series.test == WARNING:
+        return len(values), [rate("warning_rate", column["reject"] == 1)]
     if series.test:
         rates = [rate("rejection_rate", column["reject"] == 1)]
         if series.test == "retention":

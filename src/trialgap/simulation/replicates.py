@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +17,7 @@ from trialgap.core.outputs import Output
 from trialgap.core.randomness import stream
 from trialgap.core.trial import Trial
 from trialgap.methods.context import Context
-from trialgap.simulation.findings import Failure, Findings, Series, readings
+from trialgap.simulation.findings import Failure, Findings, Series, readings, warnings_given
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,8 @@ class Experiment:
     seed: int
     draw: Callable[[np.random.Generator], Trial]
     analyses: Mapping[str, AnalysisSettings]
+    warnings: Mapping[str, str] = field(default_factory=dict)
+    """Warnings to count: a phrase of each, by name."""
 
     def run(self, replicates: Iterable[int]) -> Findings:
         """An analysis that refuses a trial is a failure; any other error stops the run."""
@@ -39,7 +41,8 @@ class Experiment:
                 if isinstance(result, TrialgapError):
                     failures.append(Failure(self.scenario, name, replicate, str(result)))
                     continue
-                for series, numbers in readings(self.scenario, name, result):
+                warned = warnings_given(self.scenario, name, result, self.warnings)
+                for series, numbers in (*readings(self.scenario, name, result), *warned):
                     values.setdefault(series, []).append([replicate, *numbers])
         return Findings({series: np.array(rows) for series, rows in values.items()}, failures)
 
@@ -60,7 +63,8 @@ class Experiment:
                     if step not in done:
                         done[step] = context.earlier + run_step(step[0], context)
                     context = replace(context, earlier=done[step])
-                yield name, run_tests(replace(context, earlier=_bare(context.earlier)))
+                tested = run_tests(replace(context, earlier=_bare(context.earlier)))
+                yield name, Output(notes=context.earlier.notes) + tested
             except TrialgapError as error:
                 yield name, error
 
