@@ -5,8 +5,9 @@ import pytest
 from scipy import stats
 from statsmodels.stats.proportion import proportion_confint
 
+from tests.analysis.inference import difference
 from tests.support import contrasts, finished, make_trial, table
-from trialgap.analysis.intervals import describe_intervals, difference
+from trialgap.analysis.interval_wording import describe_intervals
 from trialgap.core.errors import ConfigError
 from trialgap.core.record import ArmEstimates, noise_for_df
 from trialgap.hypotheses.proportions import restricted_variances
@@ -74,7 +75,7 @@ def test_the_score_test_of_no_difference_is_pearsons():
 def test_the_statistic_reaches_its_critical_value_at_each_bound(method, counts, interval):
     view, record = analysed(counts, interval, method, missing=9)
     for versus in (0, None):
-        found = difference(view, *view.earlier.estimates, record, 1, versus)
+        found = difference(view, record, 1, versus)
         lowest = 0.0 if versus is None else -1.0
         for alpha in (0.001, 0.025, 0.2):
             lower, upper = found.bounds(alpha)
@@ -103,9 +104,7 @@ def test_farrington_manning_takes_each_imputations_variance_at_the_null():
     effects = rates[..., 1] - rates[..., 0]
     added = 1.01 * effects.mean(axis=1).var(ddof=1) + effects.var(axis=1, ddof=1).mean() / 2
     expected = (effects.mean() + 0.1) / np.sqrt(sampling + added)
-    assert difference(view, *view.earlier.estimates, record, 1, 0).statistic(-0.1) == pytest.approx(
-        expected
-    )
+    assert difference(view, record, 1, 0).statistic(-0.1) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("interval", ["newcombe", "newcombe_plug_in"])
@@ -131,7 +130,7 @@ def test_correlation_and_degrees_of_freedom_come_from_the_record(interval):
     record = ArmEstimates(
         np.array([0.6, 0.7]), covariance, np.full(2, 1000.0), noise_for_df(covariance, 12)
     )
-    lower, upper = difference(view, *view.earlier.estimates, record, 1, 0).bounds(0.025)
+    lower, upper = difference(view, record, 1, 0).bounds(0.025)
     assert upper - lower == pytest.approx(2 * stats.t.isf(0.025, 12) * np.sqrt(2.6e-4), rel=0.01)
 
 
@@ -140,12 +139,12 @@ def test_correlation_and_degrees_of_freedom_come_from_the_record(interval):
 def test_an_adjusted_rate_at_or_beyond_the_boundary_gets_a_sensible_interval(rates, interval):
     view, record = analysed((48, 50, 45, 50), interval)
     record = replace(record, estimate=np.array(rates), covariance=np.diag([6e-4, 6e-4]))
-    found = difference(view, *view.earlier.estimates, record, 1, 0)
+    found = difference(view, record, 1, 0)
     lower, upper = found.bounds(0.025)
     assert lower < rates[1] - rates[0] < upper
     assert 0.9 < (upper - lower) / (3.92 * found.contrast.se) < 2.5
     for arm in (0, 1):
-        lower, upper = difference(view, *view.earlier.estimates, record, arm, None).bounds(0.025)
+        lower, upper = difference(view, record, arm, None).bounds(0.025)
         assert 0 <= lower < upper <= 1
 
 
@@ -153,9 +152,7 @@ def test_imputed_successes_do_not_narrow_an_all_success_arm():
     view, _ = analysed((40, 40, 30, 40), None, "complete_case", missing=40)
     record = ArmEstimates(np.array([0.75, 1.0]), np.diag([0.005, 0.0]), np.full(2, 80.0))
     expected = stats.binomtest(40, 40).proportion_ci(method="wilson")
-    np.testing.assert_allclose(
-        difference(view, *view.earlier.estimates, record, 1, None).bounds(0.025), expected
-    )
+    np.testing.assert_allclose(difference(view, record, 1, None).bounds(0.025), expected)
 
 
 def test_interval_is_refused_for_a_continuous_outcome():

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from tests.analysis.inference import difference
 from tests.support import finished, make_trial
-from trialgap.analysis.intervals import difference
 from trialgap.core.errors import ConfigError
 from trialgap.core.record import ArmEstimates
 from trialgap.hypotheses.two_arm_size import BinaryDesign, enrolled, exact_power, sample_size
@@ -47,9 +47,7 @@ def test_exact_power_is_that_of_the_analysis(test):
     for counts in product(range(13), range(18)):
         rates = counts / sizes
         record = ArmEstimates(rates, np.diag(rates * (1 - rates) / sizes), sizes)
-        if difference(view, *view.earlier.estimates, record, 1, 0).statistic(
-            -0.25
-        ) > stats.norm.isf(0.025):
+        if difference(view, record, 1, 0).statistic(-0.25) > stats.norm.isf(0.025):
             power += stats.binom.pmf(counts, sizes, [0.8, 0.9]).prod()
     assert exact_power(BinaryDesign(0.9, 0.8, 0.25), test, (17, 12)) == pytest.approx(power)
 

@@ -1,17 +1,20 @@
-"""Choose how a difference, or one arm's estimate, is tested and bounded."""
+"""Choose how a rate, or a comparison of two, is tested and bounded."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from trialgap.config.analyses.common_settings import AnalysisSettings, Interval
+from trialgap.analysis.quantities import Step
+from trialgap.core.arrays import Floats
 from trialgap.core.errors import ConfigError
 from trialgap.core.outputs import Target, is_share
-from trialgap.core.record import ArmEstimates, Contrast
-from trialgap.hypotheses.differences import Difference, WaldDifference, linear_inference
+from trialgap.core.record import FEW_EVENTS, ArmEstimates, Contrast
+from trialgap.estimation import mantel_haenszel
+from trialgap.estimation.mantel_haenszel import Tables
+from trialgap.hypotheses.differences import Difference, WaldDifference
 from trialgap.hypotheses.proportions import (
     ClippedWald,
     NewcombeDifference,
@@ -20,102 +23,159 @@ from trialgap.hypotheses.proportions import (
     WilsonRate,
     effective_rate,
 )
-from trialgap.methods.context import Context
+from trialgap.hypotheses.stratified_scores import StratifiedScore
 
-_NO_SPREAD = 1e-10
+NO_SPREAD = 1e-10
 """A proportion's standard error below this is rounding error."""
-
-_DESCRIPTIONS: dict[Interval, str] = {
-    "wald": "Intervals and tests for the proportions are Wald's.",
-    "newcombe": (
-        "Differences in proportions were bounded and tested by Newcombe's hybrid score method, "
-        "from Wilson intervals at each arm's effective sample size."
-    ),
-    "newcombe_plug_in": (
-        "Differences in proportions were bounded and tested by Newcombe's hybrid score method, "
-        "with the estimated rates treated as if every analysed subject had been observed. This "
-        "leaves out any uncertainty due to missing outcomes, so the intervals may be too narrow."
-    ),
-    "farrington_manning": (
-        "Differences in proportions were tested by the Farrington–Manning score test, and bounded "
-        "by inverting it. Each arm has a Wilson interval."
-    ),
-    "miettinen_nurminen": (
-        "Differences in proportions were tested by the Miettinen–Nurminen score test, and bounded "
-        "by inverting it. Each arm has a Wilson interval."
-    ),
-}
+SCORE_INTERVALS = ("farrington_manning", "miettinen_nurminen")
 
 
-def difference(
-    context: Context[AnalysisSettings],
+def rate_inference(
+    context: Step,
     target: Target,
     record: ArmEstimates,
-    arm: int,
-    versus: int | None,
+    contrast: Contrast,
+    arms: list[int],
+    measure: str,
 ) -> Difference:
-    """Inference on `arm − versus`, or on `arm` alone."""
-    interval = _chosen_interval(context, target)
-    linear = linear_inference(record, record.difference_weights(arm, versus))
-    if interval is None or not isinstance(linear, WaldDifference):
-        return linear
-    contrast = linear.contrast
-    if interval == "wald" and contrast.se > _NO_SPREAD:
-        return ClippedWald(contrast, lowest=0.0 if versus is None else -1.0)
+    """For one arm, or for the first of two against the second."""
+    interval = context.settings.interval
+    if measure and record.strata is not None:
+        return _within_strata(context, record, contrast, arms, measure)
+    if measure not in ("", "difference"):
+        if interval not in SCORE_INTERVALS or measure == "conditional_odds_ratio":
+            return WaldDifference(contrast)
+        return _ratio_score(context, target, record, contrast, arms, measure)
 
-    arms = [arm] if versus is None else [arm, versus]
-    values = _within_unit_range([float(record.estimate[index]) for index in arms])
+    if is_adjusted(context):
+        asked = interval == "wald" or (interval is None and bool(measure))
+        by_wald = asked and not has_few_events(record, arms)
+    else:
+        by_wald = interval == "wald"
+    if by_wald and contrast.se > NO_SPREAD:
+        return ClippedWald(contrast, lowest=-1.0 if measure else 0.0)
+
+    rates, correlations = effective_rates(context, target, record, arms)
+    correlation = float(correlations[0, -1])
     if interval == "newcombe_plug_in":
         contrast, correlation = replace(contrast, df=math.inf), 0.0
-        rates = [Rate(p, float(record.subjects[i])) for p, i in zip(values, arms, strict=True)]
-    else:
-        rates, correlation = _effective_rates(
-            record, arms, values, partial(_known, context, target)
-        )
-    if versus is None:
+        sizes = record.subjects[arms].tolist()
+        rates = [Rate(rate.value, size) for rate, size in zip(rates, sizes, strict=True)]
+    if not measure:
         return WilsonRate(contrast, rates[0])
-    if interval not in ("farrington_manning", "miettinen_nurminen"):
+    if interval not in SCORE_INTERVALS:
         return NewcombeDifference(contrast, rates[0], rates[1], correlation)
 
-    if record.imputed_estimates is None:
-        sizes = rates[0].size, rates[1].size
-        score = ScoreDifference(contrast, (values[0], values[1]), sizes, correlation)
+    if record.imputed_estimates is None or is_adjusted(context):
+        (first, n), (second, m) = rates
+        score = ScoreDifference(contrast, (first, second), (n, m), correlation)
     else:
-        score = _score_over_imputations(contrast, record, arm, versus)
-    total = float(record.subjects[arm] + record.subjects[versus])
+        score = _score_over_imputations(contrast, record, *arms)
+    total = float(record.subjects[arms].sum())
     inflation = total / (total - 1) if interval == "miettinen_nurminen" else 1.0
     return replace(score, inflation=inflation)
 
 
-def describe_intervals(context: Context[AnalysisSettings]) -> str:
-    """A sentence for the methods paragraph, where the intervals need one."""
-    rates = {
-        target: record
-        for target, record in context.earlier.estimates.items()
-        if is_share(target.estimand) and record.profile is None
-    }
-    if not rates or (interval := _chosen_interval(context, next(iter(rates)))) is None:
-        return ""
-    variances = [np.diag(record.covariance) for record in rates.values()]
-    if interval == "wald" and any((found <= _NO_SPREAD**2).any() for found in variances):
-        return (
-            f"{_DESCRIPTIONS[interval]} They do not exist for an estimate with no variance, where "
-            "Wilson's (for an arm) and Newcombe's (for a difference) were used instead."
-        )
-    return _DESCRIPTIONS[interval]
-
-
-def _chosen_interval(context: Context[AnalysisSettings], target: Target) -> Interval | None:
-    interval = context.settings.interval
-    if is_share(target.estimand):
-        return interval or "newcombe"
-    if interval is not None and not any(is_share(t.estimand) for t in context.earlier.estimates):
+def check_interval(context: Step) -> None:
+    interval, records = context.settings.interval, context.earlier.estimates
+    if interval is None:
+        return
+    if not any(is_share(target.estimand) for target in records):
         raise ConfigError(
             f"interval: {interval} is for a binary outcome or a `responder` estimand, and "
-            f"{context.trial.outcome_name!r} is continuous. Remove `interval`, or set the trial's "
-            "`success`."
+            f"{context.trial.outcome_name!r} is {context.trial.kind.replace('_', ' ')}. Remove "
+            "`interval`, or set the trial's `success`."
         )
-    return None
+    if interval.startswith("newcombe") and any(one.strata is not None for one in records.values()):
+        raise ConfigError(
+            f"interval: {interval} takes no account of strata. With `adjust: mantel_haenszel` use "
+            "`miettinen_nurminen` or `wald`."
+        )
+
+
+def is_adjusted(context: Step) -> bool:
+    return getattr(context.settings, "adjust", "") in ("logistic", "mantel_haenszel")
+
+
+def has_few_events(record: ArmEstimates, arms: Sequence[int]) -> bool:
+    rates, subjects = record.estimate[list(arms)], record.subjects[list(arms)]
+    return _are_few(*(np.minimum(rates, 1 - rates) * subjects))
+
+
+def effective_rates(
+    context: Step, target: Target, record: ArmEstimates, arms: Sequence[int]
+) -> tuple[list[Rate], Floats]:
+    """Each arm's rate with its effective size, and the correlations between the arms."""
+    values = _within_unit_range([float(record.estimate[arm]) for arm in arms])
+    covariance, subjects = record.covariance[np.ix_(arms, arms)], record.subjects[list(arms)]
+    variances = np.maximum(covariance.diagonal(), 0.0)
+    known = (partial(_known, context, target, arm) for arm in arms)
+    rates = list(map(effective_rate, values, variances.tolist(), subjects.tolist(), known))
+    # An arm with next to no variance must not show a strong correlation by rounding error.
+    variances = np.maximum(variances, 1 / subjects**2)
+    return rates, (covariance / np.sqrt(np.outer(variances, variances))).clip(-1.0, 1.0)
+
+
+def _are_few(*counts: float) -> bool:
+    return bool(min(counts) < FEW_EVENTS - 1e-6)
+
+
+def _within_strata(
+    context: Step, record: ArmEstimates, contrast: Contrast, arms: list[int], measure: str
+) -> Difference:
+    """Wald's, unless a score interval is asked for or the variance says next to nothing."""
+    assert record.strata is not None
+    if measure not in ("difference", "ratio"):
+        return WaldDifference(contrast)
+    cells = record.strata[:, arms]
+    x, n, y, m = tables = Tables(*cells[(cells[..., 1] > 0).all(axis=1)].reshape(-1, 4).T)
+    sparse = contrast.se <= NO_SPREAD or _are_few((n - x).sum(), (m - y).sum())
+    sparse |= measure == "difference" and _are_few(x.sum(), y.sum())
+    if not sparse and context.settings.interval not in SCORE_INTERVALS:
+        return ClippedWald(contrast, -1.0) if measure == "difference" else WaldDifference(contrast)
+
+    found = _score(context, contrast, measure, tables, n + m)
+    if not context.settings.imputes:
+        return found
+    # As with an effective sample size, the pooled variance scales that of complete data.
+    if record.imputed_covariances is None:
+        complete = mantel_haenszel.of_one_table(measure, tables)[1]
+    else:
+        weights = record.pair_weights(measure, *arms)
+        complete = float(weights @ record.imputed_covariances.mean(axis=(0, 1)) @ weights)
+    increase = contrast.se**2 / complete if complete > NO_SPREAD**2 else 1.0
+    return replace(found, inflation=found.inflation * (max(increase, 1.0) if sparse else increase))
+
+
+def _ratio_score(
+    context: Step,
+    target: Target,
+    record: ArmEstimates,
+    contrast: Contrast,
+    arms: list[int],
+    measure: str,
+) -> StratifiedScore:
+    """One table at the effective sizes, less the variance that the arms have in common."""
+    rates, correlations = effective_rates(context, target, record, arms)
+    (first, n), (second, m) = rates
+    tables = Tables(*np.array([[first * n], [n], [second * m], [m]]))
+    found = _score(context, contrast, measure, tables, record.subjects[arms].sum(keepdims=True))
+    counts = np.array([[first * n, second * m], [n - first * n, m - second * m]]) + 0.5
+    errors = np.sqrt(1 / counts[0] + (-1 / counts.sum(0) if measure == "ratio" else 1 / counts[1]))
+    shared = 2 * correlations[0, 1] * errors.prod() / (errors @ errors)
+    return replace(found, inflation=found.inflation * (1 - shared))
+
+
+def _score(
+    context: Step, contrast: Contrast, measure: str, tables: Tables, subjects: Floats
+) -> StratifiedScore:
+    x, n, y, m = map(np.sum, tables)
+    centred = measure == "difference" or not _are_few(x, y, n - x, m - y)
+    offset = (
+        contrast.estimate - mantel_haenszel.of_one_table(measure, tables)[0] if centred else 0.0
+    )
+    less = context.settings.interval != "farrington_manning"
+    return StratifiedScore(contrast, measure, tables, subjects / (subjects - less), offset)
 
 
 def _within_unit_range(values: list[float]) -> list[float]:
@@ -124,22 +184,7 @@ def _within_unit_range(values: list[float]) -> list[float]:
     return [min(max(value + shift, 0.0), 1.0) for value in values]
 
 
-def _effective_rates(
-    record: ArmEstimates, arms: list[int], values: list[float], known: Callable[[int], float]
-) -> tuple[list[Rate], float]:
-    """Each arm's rate and effective size, and the correlation between the first and the last."""
-    rates, variances = [], []
-    for arm, value in zip(arms, values, strict=True):
-        variance = max(float(record.covariance[arm, arm]), 0.0)
-        subjects = float(record.subjects[arm])
-        rates.append(effective_rate(value, variance, subjects, partial(known, arm)))
-        # An arm with next to no variance must not show a strong correlation by rounding error.
-        variances.append(max(variance, 1 / subjects**2))
-    correlation = float(record.covariance[arms[0], arms[-1]]) / math.sqrt(math.prod(variances))
-    return rates, min(max(correlation, -1.0), 1.0)
-
-
-def _known(context: Context[AnalysisSettings], target: Target, arm: int) -> float:
+def _known(context: Step, target: Target, arm: int) -> float:
     """The most outcomes on which an arm's rate can rest when they are all alike."""
     if context.settings.fills_once:
         return math.inf

@@ -2,26 +2,24 @@
 
 from collections.abc import Iterator
 
-from trialgap.analysis.intervals import describe_intervals
+from trialgap.analysis.interval_wording import describe_intervals
+from trialgap.analysis.quantities import Step
 from trialgap.analysis.unequal_variances import unequal_variances
-from trialgap.config.analyses.common_settings import AnalysisSettings
 from trialgap.core.labels import counted
 from trialgap.core.outputs import Note, rows_of
-from trialgap.core.wording import hypothesis_name, joined, percent, visit_name
-from trialgap.methods.context import Context, load_method
+from trialgap.core.wording import hypothesis_name, joined, level_name, percent, visit_name
+from trialgap.methods.context import load_method
 from trialgap.methods.intercurrent_events import describe_strategies
 
-Step = Context[AnalysisSettings]
 
-
-def methods_paragraph(context: Step) -> str:
-    """For a finished analysis."""
+def methods_paragraph(context: Step, multiplicity: str = "") -> str:
+    """For a finished analysis. `multiplicity` is a sentence on how its tests were adjusted."""
     sentences = [
         *_carried_forward(context),
         *describe_strategies(context.recorded, context.settings.after_event),
         load_method(context).describe(context),
         describe_intervals(context),
-        _tests(context),
+        *_tests(context, multiplicity),
     ]
     return " ".join(filter(None, sentences))
 
@@ -56,8 +54,33 @@ def _firth(context: Step) -> Iterator[str]:
             )
 
 
-def _tests(context: Step) -> str:
+def _tests(context: Step, multiplicity: str) -> Iterator[str]:
     rows = rows_of(context.earlier.tables["tests"])
-    levels = dict.fromkeys(f"{hypothesis_name(row['test'])} at {row['alpha']:g}" for row in rows)
-    several = " No adjustment was made for multiplicity." if len(rows) > 1 else ""
-    return f"Intervals are two-sided 95%. Tests were one-sided: {joined(list(levels))}.{several}"
+    yield f"Intervals are two-sided {level_name(context.settings.confidence)}."
+    joint = [row for row in rows if row["test"] == "any_difference"]
+    levels = [f"{hypothesis_name(r['test'])} at {r['alpha']:g}" for r in rows if r["versus"]]
+    if levels:
+        yield f"Tests were one-sided: {joined(list(dict.fromkeys(levels)))}."
+    if any(row["procedure"] == "cmh" for row in rows):
+        yield "Superiority was tested by Cochran–Mantel–Haenszel, without continuity correction."
+    if any(row["test"] == "trend" for row in rows):
+        yield "The trend is the generalised least-squares slope of the arms' estimates on the dose."
+    if joint:
+        level = f"{joint[0]['alpha']:g}"
+        yield f"Any difference between the arms was tested at {level} by {_joint_rule(context)}."
+    if multiplicity or len(rows) > 1:
+        yield multiplicity or "No adjustment was made for multiplicity."
+
+
+def _joint_rule(context: Step) -> str:
+    record = next(iter(context.earlier.estimates.values()))
+    if record.profile is not None:
+        return "the arms' confidence curves"
+    if record.model_covariance is not None:
+        return "Kenward and Roger's F test"
+    if record.imputed_estimates is not None and record.imputed_estimates.shape[1] == 1:
+        small = "" if record.complete_df is None else ", on Reiter's degrees of freedom"
+        return f"the F test of Li, Raghunathan and Rubin{small}"
+    if record.variance_noise is None:
+        return "a chi-square test, shown as F"
+    return "an F test on Satterthwaite's degrees of freedom"

@@ -6,7 +6,10 @@ from trialgap.config.analyses.common_settings import AnalysisSettings
 from trialgap.core.outputs import Row, rows_of
 from trialgap.methods.context import Context
 
-_AFTER_ENDPOINT = ("measure", "n")
+_AFTER_ENDPOINT = {
+    "estimates": ("measure", "n", "confidence"),
+    "tests": ("measure", "estimate", "lower", "upper", "df", "numerator_df"),
+}
 """Scripts read the columns before `endpoint` by position, so every later one is listed here."""
 
 
@@ -15,12 +18,12 @@ def result_rows(analyses: Sequence[Context[AnalysisSettings]], table: str) -> li
     return [
         {"analysis": analysis.name}
         | ({"method": analysis.settings.method} if table == "estimates" else {})
-        | (_with_endpoint(row, analysis.trial.endpoint) if table in ("estimates", "tests") else row)
+        | (_with_endpoint(row, analysis.trial.endpoint, table) if table in _AFTER_ENDPOINT else row)
         for analysis in analyses
         for row in rows_of(analysis.earlier.tables.get(table, {}))
     ]
 
 
-def _with_endpoint(row: Row, endpoint: str) -> Row:
-    before = {name: value for name, value in row.items() if name not in _AFTER_ENDPOINT}
+def _with_endpoint(row: Row, endpoint: str, table: str) -> Row:
+    before = {name: value for name, value in row.items() if name not in _AFTER_ENDPOINT[table]}
     return before | {"endpoint": endpoint} | row

@@ -1,52 +1,74 @@
 """The test stage: from the arms' estimates to the tables of estimates and of tests."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
-from typing import Any
+from functools import cache, partial
 
-from trialgap.analysis.intervals import difference
+from trialgap.analysis.any_difference import any_difference
+from trialgap.analysis.comparisons import (
+    Comparison,
+    as_reported,
+    infer,
+    named,
+    one_arm,
+    planned_record,
+    two_arms,
+)
+from trialgap.analysis.interval_wording import corrected_ratios
+from trialgap.analysis.intervals import check_interval
 from trialgap.analysis.methods_paragraph import common_notes
-from trialgap.analysis.questions import Question, answer, targets_of, two_arm_questions
+from trialgap.analysis.quantities import Step, measures_of, quantity_of, suited
+from trialgap.analysis.questions import (
+    Decider,
+    Question,
+    answer,
+    questions_of,
+    score_weights,
+    targets_of,
+)
 from trialgap.analysis.three_arm_answers import answer_three_arm
 from trialgap.analysis.tipping_search import tipping_points
-from trialgap.config.analyses.common_settings import AnalysisSettings
 from trialgap.config.base import Stage
-from trialgap.config.hypothesis_settings import TwoArmTest
-from trialgap.core.outputs import Note, Output, Target, table_from_rows
-from trialgap.core.record import ArmEstimates
+from trialgap.config.three_arm_settings import ThreeArmTest
+from trialgap.core.outputs import Note, Output, Row, Target, table_from_rows
+from trialgap.core.record import ArmEstimates, is_ratio
 from trialgap.core.wording import assumption_name, joined
 from trialgap.estimation.monte_carlo import monte_carlo_error
-from trialgap.hypotheses.differences import Decision, two_sided_p
-from trialgap.methods.context import Context
+from trialgap.hypotheses.differences import two_sided_p
 
-Decider = Callable[[ArmEstimates], Decision]
-
-_INTERVAL_TAIL = 0.025
 _CLOSE_CALL = 2.0
 """A decision within this many Monte Carlo errors of its threshold gets a warning."""
 
 
-def run_tests(context: Context[AnalysisSettings]) -> Output:
+def run_tests(context: Step) -> Output:
     context = replace(context, settings=context.settings.visible_to(Stage.TEST))
-    two_arm, three_arm = [], []
+    check_interval(context)
+    estimands = list(dict.fromkeys(target.estimand for target in context.earlier.estimates))
+    for measure in context.settings.measures:
+        suited(context, measure, estimands, "measures")
+    record_for = cache(partial(planned_record, context))
+
+    plain, three_arm = [], []
     deciders: list[tuple[Question, Decider]] = []
     for test in context.settings.tests:
-        if isinstance(test, TwoArmTest):
-            questions = list(two_arm_questions(test, context))
-            two_arm += questions
-            deciders += [(question, partial(answer, question, context)) for question in questions]
-        else:
-            for target in targets_of(test, context):
+        if isinstance(test, ThreeArmTest):
+            for target, _ in targets_of(test, context):
                 three_arm.append(answer_three_arm(test, context, target))
                 deciders += three_arm[-1].decisions
+        else:
+            questions = list(questions_of(test, context))
+            plain += questions
+            deciders += [(question, partial(answer, question, context)) for question in questions]
 
-    tested = [_test_row(context, question, decide) for question, decide in deciders]
+    questions = [question for question, _ in deciders]
+    tested = [
+        _test_row(context, one, decide, record_for(one.target, one.comparison.measure))
+        for one, decide in deciders
+    ]
     estimates = [
-        _estimate_row(context, target, arm, versus)
+        estimate_row(context, target, comparison, record_for(target, comparison.measure))
         for target in context.earlier.estimates
-        for arm, versus in _rows_wanted(context, [question for question, _ in deciders])
+        for comparison in comparisons_of(context, target, questions)
     ]
     tables = {
         "estimates": table_from_rows(estimates),
@@ -55,13 +77,109 @@ def run_tests(context: Context[AnalysisSettings]) -> Output:
     if three_arm:
         tables["three_arm"] = table_from_rows([found.details for found in three_arm])
     notes = common_notes(context)
+    notes += [Note(text, warning=True) for text in corrected_ratios(context, estimates)]
     notes += [note for found in three_arm for note in found.notes]
     notes += [note for _, note in tested if note]
-    notes += _similarity_notes(context, [question for question, _ in deciders])
-    return Output(tables=tables, notes=notes) + tipping_points(context, two_arm)
+    notes += _similarity_notes(context, questions)
+    return Output(tables=tables, notes=notes) + tipping_points(context, plain)
 
 
-def _similarity_notes(context: Context[AnalysisSettings], questions: list[Question]) -> list[Note]:
+def comparisons_of(context: Step, target: Target, questions: list[Question]) -> list[Comparison]:
+    """Each arm; then, by each measure, each against the control, the tested pairs and contrasts."""
+    trial, arms = context.trial, range(len(context.trial.arms))
+    tested = [question.comparison for question in questions]
+    found = [one_arm(trial, arm) for arm in arms]
+    for measure in measures_of(context, target.estimand):
+        found += [two_arms(trial, arm, 0, measure) for arm in arms[1:]]
+        found += [replace(comparison, measure=measure) for comparison in tested]
+        found += [named(trial, *entry, measure) for entry in context.settings.contrasts.items()]
+    found += [question.comparison for question in questions if question.target == target]
+    return [comparison for comparison in dict.fromkeys(found) if comparison.weights]
+
+
+def estimate_row(
+    context: Step, target: Target, comparison: Comparison, record: ArmEstimates
+) -> Row:
+    """From a record `on_measure`."""
+    measure, confidence = comparison.measure, context.settings.confidence
+    logged = is_ratio(measure) or quantity_of(context, target.estimand).logged
+
+    def summary(record: ArmEstimates) -> tuple[float, float, float]:
+        found = infer(context, target, comparison, record)
+        # One arm's log has no null value.
+        p_value = math.nan if logged and not measure else two_sided_p(found)
+        return as_reported(found.contrast.estimate, logged=logged), found.contrast.se, p_value
+
+    found = infer(context, target, comparison, record)
+    lower, upper = found.bounds(round((1 - confidence) / 2, 15))
+    estimate, se, p_value = summary(record)
+    errors = monte_carlo_error(record, summary)
+    return {
+        **target._asdict(),
+        "arm": comparison.arm,
+        "versus": comparison.versus,
+        "estimate": estimate,
+        "se": se,
+        "df": found.contrast.df,
+        "lower": as_reported(lower, logged=logged),
+        "upper": as_reported(upper, logged=logged),
+        "p_value": p_value,
+        **{
+            f"{name}_mc_se": math.nan if errors is None else float(errors[position])
+            for position, name in enumerate(("estimate", "se", "p_value"))
+        },
+        "measure": measure,
+        "n": round(float(record.subjects[comparison.arms].sum())),
+        "confidence": confidence,
+    }
+
+
+def _test_row(
+    context: Step, question: Question, decide: Decider, record: ArmEstimates
+) -> tuple[Row, Note | None]:
+    def summary(record: ArmEstimates) -> tuple[float, float]:
+        decision = decide(record)
+        return decision.p_value, decision.statistic - decision.critical_value
+
+    decision = decide(record)
+    errors = monte_carlo_error(record, summary)
+    row = question.row(decision)
+    if score_weights(question, record) is not None:
+        row["procedure"] = "log_rank" if record.strata is None else "cmh"
+    row["p_value_mc_se"] = math.nan if errors is None else float(errors[0])
+    row |= {"measure": question.comparison.measure, **_matching_interval(context, question, record)}
+    if math.isnan(decision.statistic):
+        problem = "cannot be made, because the estimate has no variance"
+    elif errors is not None and (
+        abs(decision.statistic - decision.critical_value) < _CLOSE_CALL * errors[1]
+    ):
+        problem = (
+            f"is within Monte Carlo error of its threshold (p = {decision.p_value:.4f} ± "
+            f"{errors[0]:.4f}), so another seed could change it. Use more imputations or replicates"
+        )
+    else:
+        return row, None
+    about = ", ".join(question.target[:2]).replace("_", " ")
+    name = f"{question.test.replace('_', ' ')} test of {row['arm'] or 'all arms'}"
+    return row, Note(f"The {name} ({about}, at {question.target.visit}) {problem}.", warning=True)
+
+
+def _matching_interval(context: Step, question: Question, record: ArmEstimates) -> Row:
+    """The estimate under test, and its interval with the test's alpha in each tail."""
+    target, comparison = question.target, question.comparison
+    row = dict.fromkeys(("estimate", "lower", "upper", "df", "numerator_df"), math.nan)
+    if question.test == "any_difference":
+        joint = any_difference(context, target, comparison.measure, record)
+        return row | {"df": joint.df, "numerator_df": float(joint.numerator_df)}
+    if question.test in ("assay_sensitivity", "retention"):  # they have Fieller's interval
+        return row
+    found = infer(context, target, comparison, record)
+    values = found.contrast.estimate, *found.bounds(question.alpha)
+    reported = (as_reported(value, logged=is_ratio(comparison.measure)) for value in values)
+    return row | dict(zip(row, reported, strict=False)) | {"df": found.contrast.df}
+
+
+def _similarity_notes(context: Step, questions: list[Question]) -> list[Note]:
     """Warn where an assumption helps a test that succeeds when the arms are alike."""
     helping = dict.fromkeys(
         assumption_name(question.target.assumption)
@@ -77,68 +195,3 @@ def _similarity_notes(context: Context[AnalysisSettings], questions: list[Questi
         "the new arm is the cautious alternative."
     )
     return [Note(text, warning=True)]
-
-
-def _rows_wanted(
-    context: Context[AnalysisSettings], questions: list[Question]
-) -> list[tuple[int, int | None]]:
-    arms = range(len(context.trial.arms))
-    pairs: list[tuple[int, int | None]] = [(arm, None) for arm in arms]
-    pairs += [(arm, 0) for arm in arms[1:]]
-    pairs += [(question.arm, question.versus) for question in questions]
-    return list(dict.fromkeys(pairs))
-
-
-def _estimate_row(
-    context: Context[AnalysisSettings], target: Target, arm: int, versus: int | None
-) -> dict[str, Any]:
-    def summary(record: ArmEstimates) -> tuple[float, float, float]:
-        found = difference(context, target, record, arm, versus)
-        return found.contrast.estimate, found.contrast.se, two_sided_p(found)
-
-    record, arms = context.earlier.estimates[target], context.trial.arms
-    found = difference(context, target, record, arm, versus)
-    lower, upper = found.bounds(_INTERVAL_TAIL)
-    errors = monte_carlo_error(record, summary)
-    return {
-        **target._asdict(),
-        "arm": arms[arm],
-        "versus": "" if versus is None else arms[versus],
-        **vars(found.contrast),
-        "lower": lower,
-        "upper": upper,
-        "p_value": two_sided_p(found),
-        **{
-            f"{name}_mc_se": math.nan if errors is None else float(errors[position])
-            for position, name in enumerate(("estimate", "se", "p_value"))
-        },
-    }
-
-
-def _test_row(
-    context: Context[AnalysisSettings], question: Question, decide: Decider
-) -> tuple[dict[str, Any], Note | None]:
-    def summary(record: ArmEstimates) -> tuple[float, float]:
-        decision = decide(record)
-        return decision.p_value, decision.statistic - decision.critical_value
-
-    record = context.earlier.estimates[question.target]
-    decision = decide(record)
-    errors = monte_carlo_error(record, summary)
-    row = question.row(context.trial, decision)
-    row["p_value_mc_se"] = math.nan if errors is None else float(errors[0])
-    if math.isnan(decision.statistic):
-        problem = "cannot be made, because the estimate has no variance"
-    elif errors is not None and (
-        abs(decision.statistic - decision.critical_value) < _CLOSE_CALL * errors[1]
-    ):
-        problem = (
-            f"is within Monte Carlo error of its threshold (p = {decision.p_value:.4f} ± "
-            f"{errors[0]:.4f}), so another seed could change it. Use more imputations or replicates"
-        )
-    else:
-        return row, None
-    about = ", ".join(question.target[:2]).replace("_", " ")
-    name = question.test.replace("_", " ")
-    text = f"The {name} test of {row['arm']} ({about}, at {question.target.visit}) {problem}."
-    return row, Note(text, warning=True)

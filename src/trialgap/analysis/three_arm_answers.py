@@ -5,7 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
-from trialgap.analysis.questions import Question, direction
+from trialgap.analysis.comparisons import two_arms
+from trialgap.analysis.quantities import quantity_of
+from trialgap.analysis.questions import Question, margin_width
 from trialgap.analysis.three_arm_notes import caveats, proportion_caveats
 from trialgap.config.analyses.common_settings import AnalysisSettings
 from trialgap.config.three_arm_settings import ThreeArmQuestion, ThreeArmTest
@@ -44,24 +46,11 @@ def hypotheses_of(question: ThreeArmQuestion, roles: Roles, sign: float) -> Hypo
     return Hypotheses(roles, retention, margin, sign, question.alpha, question.procedure)
 
 
-def answer_three_arm(
-    test: ThreeArmTest, context: Context[AnalysisSettings], target: Target
-) -> ThreeArmAnswer:
-    def usable(record: ArmEstimates) -> ArmEstimates:
-        return with_least_variance(record) if is_share(target.estimand) else record
-
-    trial, given = context.trial, context.earlier.estimates[target]
-    planned = usable(given)
-    roles = _roles(test, trial)
-    hypotheses = hypotheses_of(test, roles, direction(trial, target))
-    if test.power == "bootstrap":
-        _require_replicates(planned)
-        hypotheses = replace(hypotheses, bootstrap_power=True)
-    result = three_arm_test(planned, hypotheses)
-
-    def retention(record: ArmEstimates) -> Decision:
-        return (result if record is given else three_arm_test(usable(record), hypotheses)).retention
-
+def three_arm_questions(
+    test: ThreeArmTest, trial: Trial, target: Target, measure: str
+) -> tuple[Question, Question]:
+    """Assay sensitivity, then retention."""
+    experimental, reference, placebo = _roles(test, trial)
     asked = partial(
         Question,
         target,
@@ -70,8 +59,34 @@ def answer_three_arm(
         retention=math.nan if test.retention is None else test.retention,
         procedure=test.procedure,
     )
-    first = asked("assay_sensitivity", roles.reference, roles.placebo)
-    second = asked("retention", roles.experimental, roles.reference)
+    return (
+        asked("assay_sensitivity", two_arms(trial, reference, placebo, measure)),
+        asked("retention", two_arms(trial, experimental, reference, measure)),
+    )
+
+
+def answer_three_arm(
+    test: ThreeArmTest, context: Context[AnalysisSettings], target: Target
+) -> ThreeArmAnswer:
+    def usable(record: ArmEstimates) -> ArmEstimates:
+        arms = record.arms_only()
+        return with_least_variance(arms) if is_share(target.estimand) else arms
+
+    trial, given = context.trial, context.earlier.estimates[target]
+    quantity = quantity_of(context, target.estimand)
+    planned, measure = usable(given), quantity.plain_measure
+    first, second = three_arm_questions(test, trial, target, measure)
+    roles = _roles(test, trial)
+    hypotheses = hypotheses_of(test, roles, quantity.direction)
+    hypotheses = replace(hypotheses, margin=margin_width(first.margin, measure))
+    if test.power == "bootstrap":
+        _require_replicates(planned)
+        hypotheses = replace(hypotheses, bootstrap_power=True)
+    result = three_arm_test(planned, hypotheses)
+
+    def retention(record: ArmEstimates) -> Decision:
+        return (result if record is given else three_arm_test(usable(record), hypotheses)).retention
+
     details = {
         **target._asdict(),
         **{role: trial.arms[arm] for role, arm in roles._asdict().items()},

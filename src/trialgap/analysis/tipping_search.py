@@ -2,27 +2,34 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import cache, partial
 from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
 
-from trialgap.analysis.questions import Question, answer
-from trialgap.config.analyses.common_settings import AnalysisSettings, TippingSettings
+from trialgap.analysis.comparisons import as_reported, on_measure, weights_of
+from trialgap.analysis.quantities import Step, quantity_of
+from trialgap.analysis.questions import Decider, Question, answer
+from trialgap.config.analyses.common_settings import TippingSettings
 from trialgap.config.hypothesis_settings import TippingPoint
 from trialgap.core.errors import ConfigError
 from trialgap.core.outputs import Output, table_from_rows
+from trialgap.core.record import is_ratio
 from trialgap.hypotheses.differences import Decision
-from trialgap.methods.context import Context, Stress, load_method
+from trialgap.methods.context import Stress, load_method
 
 
-def tipping_points(context: Context[AnalysisSettings], questions: list[Question]) -> Output:
+def tipping_points(context: Step, questions: list[Question]) -> Output:
     """The tables `tipping_points` (one root per varied arm) and `tipping_map` (the grid)."""
     settings = context.settings
     if not isinstance(settings, TippingSettings) or settings.tipping_point is None:
         return Output()
+    questions = [question for question in questions if question.comparison.weights]
     if not questions:
-        raise ConfigError("tipping_point: add a superiority, non-inferiority or equivalence test.")
+        raise ConfigError(
+            "tipping_point: add a superiority, non-inferiority, equivalence or trend test."
+        )
     method = load_method(context)
     stresses = {
         target: method.stress(context, target)
@@ -39,19 +46,28 @@ def tipping_points(context: Context[AnalysisSettings], questions: list[Question]
     )
 
 
+def tipping_roots(context: Step, question: Question, decide: Decider) -> list[dict[str, Any]]:
+    """Without a map, whether or not the analysis asks for one. `decide` takes `on_measure`."""
+    settings = getattr(context.settings, "tipping_point", None) or TippingPoint()
+    stress = load_method(context).stress(context, question.target)
+    return list(_Search(context, question, stress, settings, decide).roots())
+
+
 class _Search:
     def __init__(
         self,
-        context: Context[AnalysisSettings],
+        context: Step,
         question: Question,
         stress: Stress,
         settings: TippingPoint,
+        decide: Decider | None = None,
     ) -> None:
+        self._decide = decide or partial(answer, question, context)
         self.context, self.question, self.stress = context, question, stress
         ranges = {
             context.trial.arm_index(arm, "tipping_point.vary"): ends
             for arm, ends in settings.vary.items()
-        } or dict.fromkeys((question.arm, question.versus), stress.default_range)
+        } or dict.fromkeys(question.comparison.extremes, stress.default_range)
         for ends in ranges.values():
             if min(ends) < stress.limits[0] or max(ends) > stress.limits[1]:
                 raise ConfigError(
@@ -65,9 +81,12 @@ class _Search:
     def decide(self, changed: dict[int, float]) -> tuple[float, Decision]:
         values = self.stress.planned.copy()
         values[list(changed)] = list(changed.values())
-        record = self.stress.estimates(values)
-        effect = record.estimate[self.question.arm] - record.estimate[self.question.versus]
-        return float(effect), answer(self.question, self.context, record)
+        context, question, comparison = self.context, self.question, self.question.comparison
+        quantity = quantity_of(context, question.target.estimand)
+        record = on_measure(self.stress.estimates(values), quantity, comparison.measure)
+        effect = record.contrast(weights_of(record, comparison)).estimate
+        reported = as_reported(effect, logged=is_ratio(comparison.measure))
+        return reported, self._decide(record)
 
     def cells(self) -> Iterator[dict[str, Any]]:
         for point in product(*self.axes.values()):
@@ -82,9 +101,10 @@ class _Search:
     def roots(self) -> Iterator[dict[str, Any]]:
         """Along each axis, with the other arm as planned, the crossing nearest to the plan."""
         trial = self.context.trial
-        as_planned = self.question.row(trial, self.decide({})[1])
+        as_planned = self.question.row(self.decide({})[1])
         for arm, axis in self.axes.items():
 
+            @cache
             def excess(value: float, arm: int = arm) -> float:
                 decision = self.decide({arm: value})[1]
                 return decision.statistic - decision.critical_value
@@ -92,6 +112,8 @@ class _Search:
             planned = float(self.stress.planned[arm])
             start = 0.0 if math.isnan(planned) else planned  # an estimated one is searched from 0
             grid = sorted({*axis.tolist(), start})
+            # A ratio ends where a mean stops being positive, and the search with it.
+            grid = [value for value in grid if value == start or not math.isnan(excess(value))]
             found = _crossings(excess, grid)
             yield {
                 **as_planned,
@@ -102,6 +124,7 @@ class _Search:
                 "searched_to": grid[-1],
                 "tipping_point": min(found, key=lambda x: abs(x - start), default=math.nan),
                 "reject_at_start": excess(start) > 0,
+                "measure": self.question.comparison.measure,
             }
 
 

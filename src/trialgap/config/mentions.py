@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from trialgap.config.analyses.common_settings import AnalysisSettings
 from trialgap.config.trial_settings import TrialSettings
+from trialgap.core.labels import match_label
 from trialgap.core.terms import parse_terms
 
 # A key means the same thing in every method and at every depth.
@@ -23,7 +24,12 @@ _KEYS = {
 
 def mentions(analysis: AnalysisSettings) -> Iterator[tuple[str, str, str]]:
     """Each label in the settings, after its key and its kind."""
-    return _mentions(analysis.model_dump(mode="json", exclude={"calibrate"}))
+    plain = analysis.model_dump(mode="json", exclude={"calibrate", "contrasts"})
+    for key, kind, label in _mentions(plain):
+        if key != "tests.arm" or match_label(label, list(analysis.contrasts)) is None:
+            yield key, kind, label
+    for name, weights in analysis.contrasts.items():
+        yield from ((f"contrasts.{name}", "arm", label) for label in weights)
 
 
 def columns_named(analysis: AnalysisSettings, trial: TrialSettings) -> tuple[str, ...]:

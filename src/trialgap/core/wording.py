@@ -16,6 +16,11 @@ _ASSUMPTIONS = {
     "mnar": "missing not at random",
     "copy_increments": "copy increments in reference",
 }
+_ESTIMANDS = {"responder": "responder rate", "rate": "event rate"}
+_AT_A_TIME = {
+    "survival_": "share without an event at time",
+    "restricted_mean_": "restricted mean time to",
+}
 _TESTS = {"non_inferiority": "non-inferiority", "three_arm": "a three-arm test"}
 
 CONTRAST = "contrast"
@@ -63,7 +68,10 @@ def estimand_name(estimand: str) -> str:
     if estimand.startswith("quantile_"):
         level = estimand.removeprefix("quantile_")
         return "median" if level == "0.5" else f"{level} quantile"
-    return "responder rate" if estimand == "responder" else estimand.replace("_", " ")
+    for start, name in _AT_A_TIME.items():
+        if estimand.startswith(start):
+            return f"{name} {estimand.removeprefix(start)}"
+    return _ESTIMANDS.get(estimand, estimand.replace("_", " "))
 
 
 def hypothesis_name(test: str) -> str:
@@ -97,6 +105,10 @@ def arms_tested(arm: str, versus: str) -> str:
     if versus in ("", CONTRAST):
         return f"the contrast “{arm}”" if versus else "all arms"
     return f"{arm_name(arm)} against {arm_name(versus)}"
+
+
+def procedure_name(procedure: str) -> str:
+    return {"cmh": "CMH", "log_rank": "log-rank"}.get(procedure, procedure.replace("_", " "))
 
 
 def level_name(confidence: float) -> str:

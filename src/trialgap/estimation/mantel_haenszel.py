@@ -76,6 +76,13 @@ _ESTIMATORS = {
 }
 
 
+def of_one_table(measure: str, tables: Tables) -> tuple[float, float]:
+    """The estimate and its variance, from (strata,) counts."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        estimate, variance = _ESTIMATORS[measure](Tables(*(part[None] for part in tables)))
+    return float(estimate[0]), float(variance[0])
+
+
 class MantelHaenszel(AnalysisModel):
     """The arms' own estimates are their plain rates. Its extras are each stratum's successes."""
 
@@ -95,7 +102,8 @@ class MantelHaenszel(AnalysisModel):
 
     def covariances(self, values: Floats, estimates: Floats) -> Floats:
         arms, successes = len(self.sizes), estimates[:, self.width :]
-        errors = np.sqrt(np.maximum(self._by_pair(successes, self.counts.reshape(1, -1))[1], 0.0))
+        variances = self._by_pair(successes, self.counts.reshape(1, -1))[1]
+        errors = np.sqrt(np.where(np.isfinite(variances), variances, 0.0).clip(0.0))
         covariances = np.zeros((len(values), self.width, self.width))
         covariances[:, :arms, :arms] = self._rates.covariances(values, estimates[:, :arms])
         covariances[:, arms:, arms:] = errors[..., None] * self._correlations * errors[:, None]

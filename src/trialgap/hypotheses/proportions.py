@@ -11,13 +11,12 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from trialgap.core.arrays import Floats
-from trialgap.core.record import ArmEstimates, Contrast
+from trialgap.core.record import FEW_EVENTS, ArmEstimates, Contrast
 from trialgap.hypotheses.differences import WaldDifference
 from trialgap.hypotheses.student import critical_value
 
 Values = TypeVar("Values", float, Floats)
 
-_FEW_EVENTS = 2.0
 _LARGEST_STATISTIC = 1e6
 
 
@@ -38,7 +37,7 @@ def effective_rate(
     number of outcomes that are known.
     """
     spread = value * (1 - value)
-    top_up = max(_FEW_EVENTS / subjects - spread, 0.0)
+    top_up = max(FEW_EVENTS / subjects - spread, 0.0)
     if top_up == 0 and variance > 0:
         return Rate(value, spread / variance)
     known = min(count_known(), subjects)
@@ -51,7 +50,7 @@ def with_least_variance(record: ArmEstimates) -> ArmEstimates:
     Wald's variance vanishes there, so an arm with no failures would count as known exactly.
     """
     rates, subjects = record.estimate.clip(0.0, 1.0), record.subjects
-    top_up = np.maximum(np.minimum(_FEW_EVENTS / subjects, 0.25) - rates * (1 - rates), 0.0)
+    top_up = np.maximum(np.minimum(FEW_EVENTS / subjects, 0.25) - rates * (1 - rates), 0.0)
     return replace(record, covariance=record.covariance + np.diag(top_up / subjects))
 
 
@@ -63,7 +62,7 @@ def distance_to_lower(value: Values, size: Values | float, critical: Values | fl
 
 
 def restricted_variances(
-    first: Floats | float, second: Floats | float, sizes: tuple[float, float], null: float
+    first: Floats | float, second: Floats | float, sizes: tuple[Values, Values], null: float
 ) -> tuple[Floats, Floats]:
     """Each rate's variance at the likeliest pair of rates with `first − second = null`.
 

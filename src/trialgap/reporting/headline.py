@@ -7,13 +7,18 @@ from dataclasses import dataclass
 from trialgap.analysis.result_rows import result_rows
 from trialgap.core.labels import counted
 from trialgap.core.outputs import Row
+from trialgap.core.record import is_ratio
 from trialgap.core.trial import Trial
 from trialgap.core.wording import (
+    CONTRAST,
     arm_name,
+    arms_tested,
     assumption_name,
     estimand_name,
     joined,
+    measure_name,
     percent,
+    procedure_name,
     visit_name,
 )
 from trialgap.reporting.blocks import AnalysisView
@@ -43,6 +48,7 @@ def headline_rows(analyses: Sequence[AnalysisView], table: str) -> list[Row]:
 def measure(trial: Trial, estimand: str, visit: str) -> str:
     """What is being compared, such as "mean CHANGE at visit 7"."""
     name = "proportion of successes" if estimand == "proportion" else estimand_name(estimand)
+    name = "geometric mean" if (estimand, trial.scale) == ("mean", "log") else name
     carried = ""
     if trial.carried_forward is not None and visit in trial.visits:
         count = trial.carried_forward[:, trial.visits.index(visit)].sum()
@@ -56,8 +62,10 @@ def verdicts(analyses: Sequence[AnalysisView]) -> list[Verdict]:
     groups: dict[str, list[Row]] = {}
     for row in headline_rows(analyses, "tests"):
         about = measure(analyses[0].trial, row["estimand"], row["visit"])
+        about += f", by the {measure_name(row['measure'])}" if is_ratio(row["measure"]) else ""
         level = "" if row["alpha"] == 0.025 else f", one-sided α = {row['alpha']:g}"
-        groups.setdefault(f"{_claim(row)} ({about}{level})", []).append(row)
+        level = level if row["versus"] else f", α = {row['alpha']:g}"
+        groups.setdefault(f"{claim_name(row)} ({about}{level})", []).append(row)
     warned = {view.name for view in analyses if any(note.warning for note in view.earlier.notes)}
     return [_verdict(claim, rows, warned) for claim, rows in groups.items()]
 
@@ -70,14 +78,25 @@ def _verdict(claim: str, rows: list[Row], warned: set[str]) -> Verdict:
     return Verdict(claim, _finding(rows), shown, len(rows), caution)
 
 
-def _claim(row: Row) -> str:
+def claim_name(row: Row) -> str:
     arm, versus = arm_name(row["arm"]), arm_name(row["versus"])
     margin = "" if math.isnan(row["margin"]) else f"{row['margin']:g}"
+    ratio = is_ratio(row["measure"])
+    if row["versus"] == CONTRAST:
+        arm, versus = arms_tested(row["arm"], CONTRAST), "no effect"
     match row["test"]:
+        case "any_difference":
+            return "A difference between some of the arms"
+        case "trend":
+            named = "" if row["arm"] == "trend" else f", “{row['arm']}”"
+            return f"Improvement with the dose{named}"
         case "superiority":
-            return f"Superiority of {arm} over {versus}"
+            beyond = margin and f" {'beyond' if ratio else 'by more than'} {margin}"
+            return f"Superiority of {arm} over {versus}{beyond}"
         case "equivalence":
-            return f"Equivalence of {arm} and {versus} within ±{margin}"
+            limits = sorted([row["margin"], 1 / row["margin"]])
+            within = f"{limits[0]:.4g} to {limits[1]:.4g}" if ratio else f"±{margin}"
+            return f"Equivalence of {arm} and {versus} within {within}"
         case "assay_sensitivity":
             return f"Assay sensitivity, {arm} better than {versus}{margin and f' by {margin}'}"
         case "retention" if not margin:
@@ -108,5 +127,5 @@ def _finding(rows: list[Row]) -> str:
 
 
 def _case(row: Row) -> str:
-    procedure = f", {row['procedure'].replace('_', ' ')}" if row["procedure"] else ""
+    procedure = f", {procedure_name(row['procedure'])}" if row["procedure"] else ""
     return f"{row['analysis']} ({assumption_name(row['assumption'])}{procedure})"

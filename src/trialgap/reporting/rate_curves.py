@@ -15,6 +15,7 @@ _LINE_LABELS = (
     "visit",
     "arm",
     "versus",
+    "measure",
     "procedure",
     "detail",
 )

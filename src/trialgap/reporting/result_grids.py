@@ -2,20 +2,26 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from trialgap.core.outputs import Row
+from trialgap.core.record import is_ratio
 from trialgap.core.wording import (
-    arm_name,
+    arms_tested,
     assumption_name,
     contrast_name,
     decimals_for,
     estimand_name,
     hypothesis_name,
     interval,
+    level_name,
+    measure_name,
     number,
     p_decimals,
     p_value,
     percent,
+    procedure_name,
+    sentence_case,
     visit_name,
 )
 from trialgap.reporting.blocks import Grid
@@ -29,49 +35,92 @@ _KEYS: dict[str, Callable[[str], str]] = {
 
 
 def estimates_grid(rows: Sequence[Row]) -> Grid:
-    largest_se: dict[tuple[str, str], float] = {}
-    for row in rows:
-        key = row["analysis"], row["estimand"]
-        largest_se[key] = max(largest_se.get(key, 0.0), row["se"])
+    def kind(row: Row) -> tuple[str, str, str]:
+        return row["analysis"], row["estimand"], row["measure"].removeprefix("difference")
+
+    places = {key: decimals_of([r for r in rows if kind(r) == key]) for key in set(map(kind, rows))}
+    level, endings = interval_levels(rows)
     cells = []
-    for row in rows:
-        decimals = decimals_for(largest_se[row["analysis"], row["estimand"]])
-        p = _p_with_error(row)
+    for row, ending in zip(rows, endings, strict=True):
+        decimals, p = places[kind(row)], _p_with_error(row)
+        of_se = decimals_for(row["se"]) if _is_logged(row) else decimals
         cells.append(
             [
-                contrast_name(row["arm"], row["versus"]),
+                contrast_name(row["arm"], row["versus"], row["measure"]),
                 _with_error(number(row["estimate"], decimals), row["estimate_mc_se"], decimals),
-                _with_error(number(row["se"], decimals), row["se_mc_se"], decimals),
+                _with_error(number(row["se"], of_se), row["se_mc_se"], of_se),
                 number(row["df"], 0 if row["df"] >= 1000 else 1),
-                interval(row["lower"], row["upper"], decimals),
+                interval(row["lower"], row["upper"], decimals) + ending,
                 p if row["versus"] else "",
             ]
         )
-    header = ["Arm", "Estimate", "SE", "df", "95% interval", "p (two-sided)"]
-    return _keyed("Estimates", rows, header, cells, text_columns=1)
+    header = ["Arm", "Estimate", "SE", "df", sentence_case(level), "p (two-sided)"]
+    grid = _keyed("Estimates", rows, header, cells, text_columns=1)
+    if any(map(_is_logged, rows)):
+        arms = any(_is_logged(row) and not row["measure"] for row in rows)
+        what = "a ratio, and of an arm analysed as logs," if arms else "a ratio"
+        return replace(grid, caption=f"{grid.caption} The SE of {what} is that of its log.")
+    return grid
+
+
+def decimals_of(rows: Sequence[Row]) -> int:
+    """Decimal places for estimates of one kind, from the largest standard error."""
+    errors = [row["se"] * (row["estimate"] if _is_logged(row) else 1) for row in rows]
+    places = decimals_for(max(filter(math.isfinite, errors), default=math.nan))
+    return max(places, 2) if is_ratio(rows[0]["measure"]) else places
+
+
+def interval_levels(rows: Sequence[Row]) -> tuple[str, list[str]]:
+    """A heading such as "95% interval", and each row's own level where they differ."""
+    levels = [level_name(row["confidence"]) for row in rows]
+    if len(set(levels)) == 1:
+        return f"{levels[0]} interval", [""] * len(rows)
+    return "interval", [f" ({level})" for level in levels]
+
+
+def _is_logged(row: Row) -> bool:
+    """An arm with a variance lacks a p-value only where it was estimated as a log."""
+    lone_log = not row["measure"] and math.isnan(row["p_value"]) and row["se"] > 0
+    return is_ratio(row["measure"]) or bool(lone_log)
 
 
 def tests_grid(rows: Sequence[Row]) -> Grid:
+    with_intervals = any(not math.isnan(row["lower"]) for row in rows)
     cells = [
         [
             _test_name(row),
-            f"{arm_name(row['arm'])} against {arm_name(row['versus'])}",
+            arms_tested(row["arm"], row["versus"]),
             number(row["statistic"], 2),
             number(row["critical_value"], 2),
             _p_with_error(row),
             "shown" if row["reject"] else "not shown",
+            *([_matching_interval(row)] if with_intervals else []),
         ]
         for row in rows
     ]
     header = ["Test", "Arms", "Statistic", "Critical value", "p (one-sided)", "Claim"]
-    return _keyed("Tests", rows, header, cells, text_columns=2)
+    header += ["Matching interval"] * with_intervals
+    grid = _keyed("Tests", rows, header, cells, text_columns=2)
+    if any(row["test"] == "any_difference" for row in rows):
+        return replace(grid, caption=f"{grid.caption} An F test's p-value has no side.")
+    return grid
+
+
+def _matching_interval(row: Row) -> str:
+    if math.isnan(row["lower"]):
+        return ""
+    decimals = decimals_for((row["upper"] - row["lower"]) / 4)
+    decimals = max(decimals, 2) if is_ratio(row["measure"]) else decimals
+    return f"{interval(row['lower'], row['upper'], decimals)} ({level_name(1 - 2 * row['alpha'])})"
 
 
 def _test_name(row: Row) -> str:
     details = [
+        measure_name(row["measure"]) if is_ratio(row["measure"]) else "",
         "" if math.isnan(row["margin"]) else f"margin {row['margin']:g}",
         "" if math.isnan(row["retention"]) else percent(row["retention"]),
-        row["procedure"].replace("_", " "),
+        procedure_name(row["procedure"]),
+        f"F on {row['numerator_df']:g} and {number(row['df'], 1)} df" * (row["versus"] == ""),
         "" if row["alpha"] == 0.025 else f"α = {row['alpha']:g}",
     ]
     return ", ".join(filter(None, [hypothesis_name(row["test"]), *details]))

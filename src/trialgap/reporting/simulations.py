@@ -5,11 +5,12 @@ from typing import Any
 
 from trialgap.core.labels import counted
 from trialgap.core.outputs import Row
+from trialgap.core.record import is_ratio
 from trialgap.core.wording import decimals_for, number
 from trialgap.reporting.blocks import Block, Grid, Paragraph
 from trialgap.reporting.rate_curves import rate_curves
 
-_LABELS = ("scenario", "analysis", "assumption", "estimand", "visit", "arm", "versus")
+_LABELS = ("scenario", "analysis", "assumption", "estimand", "visit", "arm", "versus", "measure")
 _TEST_LABELS = (*_LABELS, "test", "procedure", "detail")
 _ESTIMATE_METRICS = {
     "mean_estimate": "Mean estimate",
@@ -25,6 +26,8 @@ def simulation_blocks(rows: Sequence[Row]) -> Iterator[Block]:
         f"{simulation_size(rows)} Monte Carlo standard errors are in brackets. The variance ratio "
         "is the mean estimated variance over the variance of the estimates. simulation.csv has "
         "further measures."
+        + " A ratio's figures are those of its log."
+        * any(is_ratio(r["measure"]) for r in rows)
     )
     yield from _failure_warnings(rows)
     yield from rate_curves(rows)

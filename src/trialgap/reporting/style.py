@@ -6,14 +6,15 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import accumulate, takewhile
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
-from trialgap.core.wording import arm_name
+from trialgap.core.wording import CONTRAST, arm_name, contrast_name
 
 WIDTH = 7.2
 GREY = "#595959"
@@ -96,8 +97,20 @@ def arm_title(arm: str, arms: Sequence[str], most: int) -> str:
     return rests[position] if len({*rests}) == len(rests) else f"{title} ({position + 1})"
 
 
-def contrast_title(arm: str, versus: str, arms: Sequence[str]) -> str:
-    return " − ".join(arm_title(label, arms, 20) for label in (arm, versus) if label)
+def contrast_title(arm: str, versus: str, arms: Sequence[str], measure: str = "") -> str:
+    arm = shortened(arm, 40) if versus == CONTRAST else arm
+    return contrast_name(arm, versus, measure, lambda label: arm_title(label, arms, 20))
+
+
+def ratio_axis(axes: Axes, which: Literal["x", "y"]) -> None:
+    """Call it once the data are drawn: a log scale, with plain numbers at round ratios."""
+    axes.set(**{f"{which}scale": "log"})
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    low, high = axes.get_xlim() if which == "x" else axes.get_ylim()
+    steps = (1.0, 2.0, 5.0) if high / low < 100 else (1.0,)
+    axis.set_major_locator(MaxNLocator(4) if high / low < 6 else LogLocator(subs=steps, numticks=6))
+    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axis.set_minor_locator(NullLocator())
 
 
 def arm_legend(figure: Figure, handles: Sequence[Artist], arms: Sequence[str]) -> None:

@@ -3,10 +3,11 @@
 import textwrap
 from collections.abc import Iterator
 
-from trialgap.core.outputs import Row
-from trialgap.core.wording import decimals_for, interval, number, p_value, percent, sentence_case
+from trialgap.core.outputs import grouped
+from trialgap.core.wording import interval, number, p_value, percent, sentence_case
 from trialgap.reporting.headline import headline_rows, measure, verdicts
 from trialgap.reporting.report_contents import ReportContents, TrialContents
+from trialgap.reporting.result_grids import decimals_of, interval_levels
 from trialgap.reporting.simulations import simulation_size
 from trialgap.reporting.style import contrast_title
 
@@ -31,21 +32,19 @@ def _trial_lines(trial: TrialContents) -> Iterator[str]:
 
 def _contrast_lines(trial: TrialContents) -> Iterator[str]:
     """The forest plots' numbers, grouped and rounded as they are there."""
-    groups: dict[tuple[str, str], list[Row]] = {}
-    for row in headline_rows(trial.analyses, "estimates"):
-        if row["versus"]:
-            groups.setdefault((row["estimand"], row["visit"]), []).append(row)
-    for (estimand, visit), rows in groups.items():
-        decimals = decimals_for(max(row["se"] for row in rows))
-        table = [["analysis", "assumption", "contrast", "estimate (95% interval)", "two-sided p"]]
-        for row in rows:
+    compared = [row for row in headline_rows(trial.analyses, "estimates") if row["versus"]]
+    for rows in grouped(compared, "estimand", "visit", "measure"):
+        estimand, visit = rows[0]["estimand"], rows[0]["visit"]
+        decimals, (level, endings) = decimals_of(rows), interval_levels(rows)
+        table = [["analysis", "assumption", "contrast", f"estimate ({level})", "two-sided p"]]
+        for row, ending in zip(rows, endings, strict=True):
             bounds = interval(row["lower"], row["upper"], decimals)
             table.append(
                 [
                     row["analysis"],
                     row["assumption"],
-                    contrast_title(row["arm"], row["versus"], trial.trial.arms),
-                    f"{number(row['estimate'], decimals)} ({bounds})",
+                    contrast_title(row["arm"], row["versus"], trial.trial.arms, row["measure"]),
+                    f"{number(row['estimate'], decimals)} ({bounds}){ending}",
                     p_value(row["p_value"]),
                 ]
             )

@@ -29,6 +29,8 @@ def trajectory_blocks(trial: Trial) -> Iterator[Block]:
             width = 2.0 if last == len(visits) - 1 else 0.9
             by_dropout.plot(means, **series_style(arm), markevery=[last], linewidth=width)
     name = "Proportion of successes" if trial.binary else f"Mean {shortened(trial.outcome_name)}"
+    if trial.scale == "log":
+        name = f"Mean log {shortened(trial.outcome_name)}"
     overall.set(title="All observed outcomes", ylabel=name)
     by_dropout.set_title("By last observed visit")
     for axes in (overall, by_dropout):

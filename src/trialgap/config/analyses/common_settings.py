@@ -1,18 +1,17 @@
 """The keys that every analysis has."""
 
 from collections.abc import Mapping
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from trialgap.config.base import Label, OneOrMore, Replicates, Settings, Stage
 from trialgap.config.calibration_settings import Calibration
-from trialgap.config.hypothesis_settings import Test, TippingPoint, TwoArmTest
+from trialgap.config.hypothesis_settings import Measure, Test, TippingPoint, TrendTest, TwoArmTest
 
 Interval = Literal[
     "wald", "farrington_manning", "newcombe", "newcombe_plug_in", "miettinen_nurminen"
 ]
-Measure = Literal["difference", "ratio", "odds_ratio", "conditional_odds_ratio", "hazard_ratio"]
 Adjust = Literal["none", "ancova", "interacted", "logistic", "mantel_haenszel"]
 Strategy = Literal["keep", "discard", "failure", "baseline"]
 
@@ -30,6 +29,19 @@ def form_of(value: object) -> str:
 When = Annotated[
     Annotated[Label, Tag("(word)")] | Annotated[Average, Tag("(pairs)")], Discriminator(form_of)
 ]
+
+
+def _sums_to_zero(weights: dict[str, float]) -> dict[str, float]:
+    total, size = sum(weights.values()), sum(map(abs, weights.values()))
+    if not abs(total) < 1e-4 * size:
+        raise ValueError(
+            "a contrast needs weights that add up to zero, as in {Low: 0.5, High: 0.5, Placebo: "
+            f"-1}}; these {f'add up to {total:g}' if size else 'are all zero'}."
+        )
+    return weights
+
+
+ContrastWeights = Annotated[dict[Label, float], AfterValidator(_sums_to_zero)]
 
 
 def scores_or_successes(module: str) -> dict[str, str]:
@@ -69,6 +81,10 @@ class AnalysisSettings(Settings):
     """What becomes of outcomes after an intercurrent event; by reason, if pairs."""
     measures: Annotated[OneOrMore[Measure], Stage.ESTIMATE] = Field(default_factory=list)
     """How arms are compared. By default by their difference, or under `log` by their ratio."""
+    contrasts: Annotated[dict[Label, ContrastWeights], Stage.TEST] = Field(default_factory=dict)
+    """Further comparisons, as `{NAME: {ARM: weight}}`. On a ratio, the weights apply to logs."""
+    confidence: Annotated[float, Field(ge=0.5, lt=1), Stage.TEST] = 0.95
+    """The level of the estimates' two-sided intervals."""
     interval: Annotated[Interval | None, Stage.TEST] = None
     """For rates: how to form intervals and tests. By default `newcombe`, or `wald` if adjusted."""
     tests: Annotated[list[Test], Field(min_length=1), Stage.TEST] = Field(
@@ -77,6 +93,16 @@ class AnalysisSettings(Settings):
     """The hypotheses. By default, superiority of each arm over the control."""
     calibrate: Annotated[Calibration | None, Stage.CALIBRATE] = None
     """Check the analysis on simulated trials like this one."""
+
+    @model_validator(mode="after")
+    def _names_differ(self) -> Self:
+        named: dict[str, dict[str, float]] = {}
+        for test in (test for test in self.tests if isinstance(test, TrendTest)):
+            if test.name in self.contrasts or named.setdefault(test.name, test.doses) != test.doses:
+                raise ValueError(
+                    f"two contrasts are called {test.name!r}. Give the trend a `name`."
+                )
+        return self
 
     def outcome_mismatch(self, kind: str) -> str | None:
         """Why the analysis cannot be made of an outcome of this kind, if it cannot."""

@@ -5,14 +5,17 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from trialgap.core.outputs import rows_of
+from trialgap.core.record import is_ratio
 from trialgap.core.wording import (
     assumption_name,
     contrast_name,
     decimals_for,
     estimand_name,
     hypothesis_name,
+    level_name,
     number,
     percent,
+    procedure_name,
 )
 from trialgap.reporting.blocks import AnalysisView, Block, Grid, Heading, Paragraph
 from trialgap.simulation.calibration.verdicts import LEVEL_METRICS, level_verdict
@@ -22,7 +25,7 @@ ORDER = 90
 Row = Mapping[str, Any]
 
 _HEADER = ("Assumption", "Estimand", "Visit", "Comparison")
-_KEYS = ("assumption", "estimand", "visit", "arm", "versus", "test", "procedure")
+_KEYS = ("assumption", "estimand", "visit", "arm", "versus", "measure", "test", "procedure")
 
 
 def build(view: AnalysisView) -> list[Block]:
@@ -31,7 +34,10 @@ def build(view: AnalysisView) -> list[Block]:
         return []
     verdicts = [level_verdict(row) for row in rows if row["metric"] in LEVEL_METRICS.values()]
     groups = _groups(rows)
-    shape = "" if view.trial.binary else " Simulated outcomes are normal given the covariates."
+    contrasts = [_by_metric(group) for group in groups if not group[0]["test"]]
+    shape = " Simulated outcomes are normal given the covariates." * (
+        view.trial.kind == "continuous"
+    )
     method = (
         f"The analysis was repeated on {rows[0]['replicates']} simulated trials under the fitted "
         "effects, and as many on the edge of each null hypothesis. They had this trial's arm "
@@ -43,7 +49,7 @@ def build(view: AnalysisView) -> list[Block]:
         Heading("Can I trust this p-value on a trial like mine?"),
         *(Paragraph(verdict.text, verdict.warning) for verdict in verdicts),
         _tests_grid([_by_metric(group) for group in groups if group[0]["test"]]),
-        _estimates_grid([_by_metric(group) for group in groups if not group[0]["test"]]),
+        *([_estimates_grid(contrasts, view.settings.confidence)] if contrasts else []),
         Paragraph(method),
     ]
 
@@ -81,10 +87,12 @@ def _tests_grid(tests: Sequence[Mapping[str, Row]]) -> Grid:
     )
 
 
-def _estimates_grid(contrasts: Sequence[Mapping[str, Row]]) -> Grid:
+def _estimates_grid(contrasts: Sequence[Mapping[str, Row]], confidence: float) -> Grid:
+    logs = any(is_ratio(contrast["bias"]["measure"]) for contrast in contrasts)
     return Grid(
         "The estimates under the fitted effects, ± Monte Carlo standard errors. A variance ratio "
-        "above 1 means that standard errors are too large. Coverage should be 95%.",
+        "above 1 means that standard errors are too large. Coverage should be "
+        f"{level_name(confidence)}." + " A ratio's true effect and bias are of its log." * logs,
         [*_HEADER, "True effect", "Bias", "Variance ratio", "Coverage", "Failures"],
         [
             [
@@ -103,12 +111,12 @@ def _estimates_grid(contrasts: Sequence[Mapping[str, Row]]) -> Grid:
 
 def _labels(row: Row) -> list[str]:
     names = assumption_name(row["assumption"]), estimand_name(row["estimand"])
-    return [*names, row["visit"], contrast_name(row["arm"], row["versus"])]
+    return [*names, row["visit"], contrast_name(row["arm"], row["versus"], row["measure"])]
 
 
 def _test_name(row: Row) -> str:
     details = [f"{key} {row[key]:g}" for key in ("margin", "retention") if row[key] >= 0]
-    names = [hypothesis_name(row["test"]), row["procedure"].replace("_", " "), *details]
+    names = [hypothesis_name(row["test"]), procedure_name(row["procedure"]), *details]
     return ", ".join(filter(None, names))
 
 

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from trialgap.core.arrays import Floats
 from trialgap.core.outputs import rows_of
 from trialgap.core.wording import arm_name, decimals_for, number, visit_name
-from trialgap.reporting.blocks import AnalysisView, Block, Grid, Heading, Plot
+from trialgap.reporting.blocks import AnalysisView, Block, Grid, Heading, Paragraph, Plot
 from trialgap.reporting.style import GREY, arm_legend, arm_title, new_figure, series_style
 
 ORDER = 43
@@ -30,6 +30,8 @@ def build(view: AnalysisView) -> list[Block]:
     ]
     if gammas.shape[1] <= _MOST_TABULATED:
         blocks.append(_table(arms, gammas[0], means, errors))
+    if view.trial.scale == "log":
+        blocks.append(Paragraph("Here γ, the means and their differences are all of log outcomes."))
     return blocks
 
 
@@ -43,7 +45,8 @@ def _plot(view: AnalysisView, visit: str, gammas: Floats, means: Floats, errors:
             _band(differences, gammas, means[index] - means[0], spread, index)
     arm_legend(figure, own.lines, arms)
     differences.axhline(0, color=GREY, linewidth=0.8)
-    own.set(xlabel="Assumed γ", ylabel="Proportion" if view.trial.binary else "Mean")
+    mean = "Mean log" if view.trial.scale == "log" else "Mean"
+    own.set(xlabel="Assumed γ", ylabel="Proportion" if view.trial.binary else mean)
     differences.set(
         xlabel="Assumed γ, in both arms", ylabel=f"Difference from {arm_title(arms[0], arms, 18)}"
     )

@@ -16,11 +16,14 @@ from trialgap.reporting.style import (
     arm_legend,
     arm_title,
     new_figure,
+    ratio_axis,
     series_style,
     shortened,
 )
 
 ORDER = 20
+
+_AMOUNTS = ("estimate", "lower", "upper")
 
 Rows = Sequence[dict[str, Any]]
 
@@ -30,13 +33,20 @@ def build(view: AnalysisView) -> list[Block]:
     if "over_time" not in view.earlier.tables or len(trial.visits) == 1:
         return []
     rows = rows_of(view.earlier.tables["over_time"])
-    differences = [row for row in rows if row["versus"]]
+    logged = trial.scale == "log"
+    if logged:
+        rows = [row | {key: np.exp(row[key]) for key in _AMOUNTS} for row in rows]
+    measure = "ratio" if logged else "difference"
+    differences = [row | {"measure": measure} for row in rows if row["versus"]]
     figure, (left, right) = new_figure(2, height=3.4)
     handles = _draw(left, trial, [row for row in rows if not row["versus"]])
     _draw(right, trial, differences)
-    right.axhline(0, color=GREY, linewidth=0.8, zorder=0)
-    left.set(title="Least-squares mean", ylabel=shortened(trial.outcome_name))
-    right.set_title(f"Difference from {arm_title(trial.arms[0], trial.arms, 22)}")
+    right.axhline(1 if logged else 0, color=GREY, linewidth=0.8, zorder=0)
+    if logged:
+        ratio_axis(right, "y")
+    mean, compared = ("geometric mean", "Ratio to") if logged else ("mean", "Difference from")
+    left.set(title=f"Least-squares {mean}", ylabel=shortened(trial.outcome_name))
+    right.set_title(f"{compared} {arm_title(trial.arms[0], trial.arms, 22)}")
     arm_legend(figure, handles, trial.arms)
     caption = (
         "The model's estimates at each visit, with 95% intervals. "
@@ -79,14 +89,16 @@ def _times(visits: Sequence[str]) -> Floats:
 
 
 def _grid(differences: Rows) -> Grid:
+    ratio = differences[0]["measure"] == "ratio"
     places = wording.decimals_for(max(row["se"] for row in differences))
     return Grid(
-        "Differences at every visit. P-values are two-sided, and not adjusted for multiplicity.",
+        f"{'Ratios, with the SEs of their logs,' if ratio else 'Differences'} at every visit. "
+        "P-values are two-sided, and not adjusted for multiplicity.",
         ("Visit", "Comparison", "Estimate", "SE", "df", "95% interval", "p"),
         [
             (
                 row["visit"],
-                wording.contrast_name(row["arm"], row["versus"]),
+                wording.contrast_name(row["arm"], row["versus"], row["measure"]),
                 wording.number(row["estimate"], places),
                 wording.number(row["se"], places),
                 wording.number(row["df"], 1),

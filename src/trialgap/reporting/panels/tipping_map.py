@@ -8,11 +8,14 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from trialgap.core.outputs import Row, Table, grouped, rows_of
+from trialgap.core.record import is_ratio
 from trialgap.core.wording import (
     arm_name,
+    arms_tested,
     assumption_name,
     estimand_name,
     hypothesis_name,
+    measure_name,
     number,
     sentence_case,
     visit_name,
@@ -43,8 +46,7 @@ def _sentence(view: AnalysisView, roots: list[Row]) -> str:
     first = roots[0]
     now = "is shown" if first["reject"] else "is not shown"
     text = (
-        f"As planned, {hypothesis_name(first['test'])} of {arm_name(first['arm'])} against "
-        f"{arm_name(first['versus'])} "
+        f"As planned, {_claim(first)} of {arms_tested(first['arm'], first['versus'])} "
         f"({measure(view.trial, first['estimand'], first['visit'])}, "
         f"{assumption_name(first['assumption'])}) {now}."
     )
@@ -64,6 +66,12 @@ def _sentence(view: AnalysisView, roots: list[Row]) -> str:
             then = "is lost" if shown else "would be shown"
             text += f" It {then} once {moved} {way} {number(root['tipping_point'])}."
     return text
+
+
+def _claim(root: Row) -> str:
+    scale = f" by the {measure_name(root['measure'])}" * is_ratio(root["measure"])
+    beyond = root["test"] == "superiority" and not math.isnan(root["margin"])
+    return hypothesis_name(root["test"]) + scale + f" beyond {root['margin']:g}" * beyond
 
 
 def _plot(maps: Sequence[list[Row]], grid: Table, arms: Sequence[str]) -> Plot:

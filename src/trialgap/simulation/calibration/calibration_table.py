@@ -22,11 +22,12 @@ def summarise_calibration(planned: Output, findings: Findings, replicates: int) 
     hypotheses = rows_of(planned.tables["hypotheses"])
     rows = [row for one in hypotheses for row in _rows(one, findings, replicates)]
     notes = [*_failure_notes(hypotheses, findings, replicates)]
+    confidence = hypotheses[0]["confidence"]
     for row in rows:
         if row["metric"] in LEVEL_METRICS.values() and (verdict := level_verdict(row)).warning:
             notes.append(verdict)
         elif row["metric"] == "coverage":
-            notes += shortfall(row)
+            notes += shortfall(row, confidence)
     law = planned.tables["calibration_law"]
     return Output(
         tables={"calibration": table_from_rows(rows), "calibration_law": law}, notes=notes
@@ -43,7 +44,7 @@ def _rows(hypothesis: Row, findings: Findings, replicates: int) -> Iterator[Row]
             {name: hypothesis[name] for name in _LABELS}
             | {"metric": metric, "value": value, "mc_se": error}
             | {name: hypothesis[name] for name in _EXTRAS}
-            | {"replicates": asked, "failed": failed}
+            | {"replicates": asked, "failed": failed, "measure": series.measure}
         )
 
     def measured(one: Series, names: dict[str, str]) -> Iterator[Row]:

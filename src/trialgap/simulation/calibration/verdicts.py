@@ -6,12 +6,16 @@ from typing import Any
 from scipy.special import betaincinv
 
 from trialgap.core.outputs import Note
+from trialgap.core.record import is_ratio
 from trialgap.core.wording import (
-    arm_name,
+    arms_tested,
     assumption_name,
     estimand_name,
     hypothesis_name,
+    level_name,
+    measure_name,
     percent,
+    procedure_name,
     visit_name,
 )
 
@@ -19,7 +23,6 @@ Row = Mapping[str, Any]
 
 LEVEL_METRICS = {"boundary": "type_1_error", "other_margin": "type_1_error_at_other_margin"}
 _TAIL = 0.025
-_COVERAGE = 0.95
 _TOLERABLE = 2.0
 """A level is said to hold only if an error rate this many times as high is ruled out."""
 
@@ -54,22 +57,23 @@ def level_verdict(row: Row) -> Note:
     return Note(text, warning=lower > alpha)
 
 
-def shortfall(row: Row) -> list[Note]:
+def shortfall(row: Row, confidence: float) -> list[Note]:
     """A warning if intervals cover too seldom."""
-    if row["failed"] == row["replicates"] or _interval(row)[1] >= _COVERAGE:
+    if row["failed"] == row["replicates"] or _interval(row)[1] >= confidence:
         return []
     text = (
-        f"On trials like this one, the 95% interval for {_about(row)} held the true value in only "
-        f"{_rate(row)}."
+        f"On trials like this one, the {level_name(confidence)} interval for {_about(row)} held "
+        f"the true value in only {_rate(row)}."
     )
     return [Note(text, warning=True)]
 
 
 def _about(row: Row) -> str:
     details = [assumption_name(row["assumption"]), estimand_name(row["estimand"])]
-    details += [f"at {visit_name(row['visit'])}", row["procedure"].replace("_", " ")]
+    details += [f"at {visit_name(row['visit'])}", procedure_name(row["procedure"])]
     details += [f"{key} {row[key]:g}" for key in ("margin", "retention") if row[key] >= 0]
-    arms = f"{arm_name(row['arm'])} against {arm_name(row['versus'])}"
+    details += [measure_name(row["measure"])] * is_ratio(row["measure"])
+    arms = arms_tested(row["arm"], row["versus"])
     return f"{arms} ({', '.join(filter(None, details))})"
 
 
