@@ -13,6 +13,7 @@ from trialgap.core.arrays import Bools
 from trialgap.core.errors import listing
 from trialgap.core.labels import counted
 from trialgap.core.trial import SUCCESS_AT_BASELINE, Column, Trial, event_columns
+from trialgap.reporting.follow_up_summary import describe_outcome, describe_plan, follow_up_rows
 
 _SCALES = {
     "value": "",
@@ -33,15 +34,11 @@ def show_endpoint(plan: Plan, endpoint: Endpoint, trial: Trial) -> None:
     say(f"Trial {endpoint.trial}{below}{label}", style="bold")
     for line in _overview(trial):
         say(line)
-    measured, carried = trial.observed, trial.carried_forward
-    if carried is None:
-        console.print(_by_arm(trial, "Missing at visit", ~measured))
-    else:
-        measured = measured & ~carried
-        console.print(_by_arm(trial, "Not observed at visit", ~measured))
-        console.print(_by_arm(trial, "Of those, carried forward", carried))
-    for line in _gaps(trial, measured):
-        say(line)
+    for part in _what_is_missing(trial):
+        if isinstance(part, str):
+            say(part)
+        else:
+            console.print(part)
     made = event_columns(trial.events, len(trial.visits)) if trial.events else {}
     for name, column in trial.columns.items():
         if name not in (trial.baseline_name, SUCCESS_AT_BASELINE, *made):
@@ -64,10 +61,26 @@ def _literal(text: str) -> Text:
     return Text("".join(char if char.isprintable() else ascii(char)[1:-1] for char in text))
 
 
+def _what_is_missing(trial: Trial) -> Iterator[Table | str]:
+    if trial.follow_up:
+        yield _table(trial, "Follow-up", follow_up_rows(trial))
+        yield describe_plan(trial)
+        return
+    measured, carried = trial.observed, trial.carried_forward
+    if carried is None:
+        yield _by_arm(trial, "Missing at visit", ~measured)
+    else:
+        measured = measured & ~carried
+        yield _by_arm(trial, "Not observed at visit", ~measured)
+        yield _by_arm(trial, "Of those, carried forward", carried)
+    yield from _gaps(trial, measured)
+
+
 def _overview(trial: Trial) -> Iterator[str]:
+    visits = "" if trial.follow_up else f", {counted(len(trial.visits), 'visit')}"
     yield (
-        f"{counted(len(trial.subjects), 'subject')} in {len(trial.arms)} arms, "
-        f"{counted(len(trial.visits), 'visit')}. The control is {trial.arms[0]}."
+        f"{counted(len(trial.subjects), 'subject')} in {len(trial.arms)} arms{visits}. "
+        f"The control is {trial.arms[0]}."
     )
     if trial.arm_labels:
         shown = (f"{arm} as {label}" for arm, label in trial.arm_labels.items())
@@ -76,7 +89,9 @@ def _overview(trial: Trial) -> Iterator[str]:
         yield f"Left out: {counted(number, 'subject')} ({reason})."
     values = trial.outcome[trial.observed]
     outcome = "Outcome" if trial.outcome_name == "outcome" else f"Outcome {trial.outcome_name}"
-    if trial.binary:
+    if trial.follow_up:
+        yield f"{outcome}: {describe_outcome(trial)}."
+    elif trial.binary:
         yield f"{outcome}: binary, {values.mean():.1%} successes where observed."
     else:
         unit = f" ({trial.unit})" if trial.unit else ""
@@ -94,16 +109,23 @@ def _overview(trial: Trial) -> Iterator[str]:
         yield f"Intercurrent events: {', '.join(counts) or 'none'}."
 
 
-def _by_arm(trial: Trial, heading: str, outcomes: Bools) -> Table:
+def _table(trial: Trial, heading: str, rows: list[list[str]]) -> Table:
     table = Table(box=box.SIMPLE_HEAD)
     table.add_column(heading, overflow="fold")
     for arm, size in zip(trial.arms, trial.arm_sizes, strict=True):
         table.add_column(_literal(f"{arm} (n = {size})"), justify="right", overflow="fold")
+    for row in rows:
+        table.add_row(*map(_literal, row))
+    return table
+
+
+def _by_arm(trial: Trial, heading: str, outcomes: Bools) -> Table:
+    rows = []
     for visit, chosen in zip(trial.visits, outcomes.T, strict=True):
         counts = np.bincount(trial.arm[chosen], minlength=len(trial.arms))
         shares = zip(counts, counts / trial.arm_sizes, strict=True)
-        table.add_row(_literal(visit), *(f"{number} ({share:.0%})" for number, share in shares))
-    return table
+        rows.append([visit, *(f"{number} ({share:.0%})" for number, share in shares)])
+    return _table(trial, heading, rows)
 
 
 def _gaps(trial: Trial, observed: Bools) -> Iterator[str]:

@@ -42,6 +42,20 @@ _BINARY: dict[str, tuple[str, dict[str, object]]] = {
         {"method": "multiple_imputation", "covariates": None},
     ),
 }
+_TIME_TO_EVENT: dict[str, tuple[str, dict[str, object]]] = {
+    "primary": (
+        "Cox's model, which takes censoring to be at random.",
+        {"method": "cox", "covariates": None},
+    ),
+    "sensitivity": (
+        "Does the conclusion hold if subjects who drop out take the control arm's hazard?",
+        {
+            "method": "multiple_imputation",
+            "covariates": None,
+            "assumptions": ["mar", "jump_to_reference"],
+        },
+    ),
+}
 
 
 def write_draft(guess: Guess, title: str) -> str:
@@ -79,7 +93,8 @@ def _entry(guess: Guess, key: str) -> str:
 
 
 def _analyses(endpoint: str, guess: Guess, *, explained: bool) -> Iterator[str]:
-    for name, (reason, keys) in (_BINARY if "success" in guess.settings else _CONTINUOUS).items():
+    plain = _TIME_TO_EVENT if "time_to_event" in guess.settings else _CONTINUOUS
+    for name, (reason, keys) in (_BINARY if "success" in guess.settings else plain).items():
         yield f"  {_flow(f'{endpoint}_{name}' if endpoint else name)}:"
         if explained:
             yield f"    # {reason}"

@@ -9,6 +9,7 @@ import numpy as np
 from trialgap.config.base import Filter
 from trialgap.config.trial_settings import Source
 from trialgap.core.errors import listing
+from trialgap.core.labels import as_label
 from trialgap.ingest.guess import Guess, first_match, guess_from_table
 from trialgap.ingest.readers import read_table
 from trialgap.ingest.roster import matching_rows
@@ -22,7 +23,7 @@ _WITH_UNIT = re.compile(
     re.I,
 )
 _OF_THE_TRIAL = ("subject", "arm", "control")
-_OF_EACH_ENDPOINT = ("label", "unit", "better", "success")
+_OF_EACH_ENDPOINT = ("label", "unit", "better", "success", "time_to_event")
 
 
 def guess_trial(source: Source, folder: Path) -> Guess:
@@ -89,10 +90,30 @@ def _parameter(table: Table, where: Filter, listed: Table | None) -> Guess:
     if where:
         guess.settings["where"] = {key: v[0] if len(v) == 1 else v for key, v in where.items()}
     guess_from_table(table, listed, guess)
-    if table.find("CNSR"):
-        guess.settings["outcome"] = None
-        guess.doubts["outcome"] = "these are censored times (CNSR), which are not plain scores."
+    if censored := table.find("CNSR"):
+        _as_time_to_event(table, censored, guess)
     return guess
+
+
+def _as_time_to_event(table: Table, censored: str, guess: Guess) -> None:
+    for key in ("visit", "visits", "windows", "baseline", "recorded_as", "success", "better"):
+        guess.settings.pop(key, None)
+        guess.doubts.pop(key, None)
+    guess.covariates = []
+    keys: dict[str, object] = {"censored": censored}
+    if time := table.find("AVAL"):
+        guess.settings["outcome"] = time
+        longest = np.nanmax(table.columns[time].values, initial=0.0)
+        keys |= {"horizon": as_label(float(longest))} if longest > 0 else {}
+    else:
+        guess.settings["outcome"] = None
+        guess.doubts["outcome"] = "name the column of times."
+    guess.settings |= {"time_to_event": keys, "better": "higher"}
+    guess.doubts["time_to_event"] = (
+        "give the planned `horizon`, and mark censoring that the study itself caused, as in "
+        "`administrative: {EVNTDESC: Study completion}`. All other censoring counts as dropout."
+    )
+    guess.doubts["better"] = "write `lower` if an early event is good, as recovery is."
 
 
 def _only_value(table: Table, wanted: str) -> str | None:

@@ -8,6 +8,7 @@ from trialgap.core.arrays import Bools
 from trialgap.core.trial import Trial
 from trialgap.core.wording import arm_name, joined, percent
 from trialgap.reporting.blocks import Block, Grid, Paragraph
+from trialgap.reporting.follow_up_summary import describe_outcome, describe_plan, follow_up_rows
 
 _MOST_PATTERNS = 12
 
@@ -15,59 +16,73 @@ _MOST_PATTERNS = 12
 def missingness_blocks(trial: Trial, *, list_subjects: bool) -> Iterator[Block]:
     carried = trial.carried_forward
     missing = ~trial.observed if carried is None else ~trial.observed | carried
-    were_carried = (
-        ""
-        if carried is None
-        else f" For {carried[:, -1].sum()} of them, the file has a value carried forward."
-    )
-    sizes = joined(
-        [f"{n} in {arm_name(arm)}" for arm, n in zip(trial.arms, trial.arm_sizes, strict=True)]
-    )
-    better = (
-        "" if trial.binary else f" {'Higher' if trial.higher_is_better else 'Lower'} is better."
-    )
+    sized = list(zip(map(arm_name, trial.arms), trial.arm_sizes, strict=True))
     yield Paragraph(
-        f"The trial has {len(trial.subjects)} subjects: {sizes}. The control arm is "
-        f"{trial.arms[0]}.{better} At the last visit {missing[:, -1].sum()} "
-        f"({percent(missing[:, -1].mean())}) have no {'observed ' * (carried is not None)}outcome."
-        f"{were_carried}"
+        f"The trial has {len(trial.subjects)} subjects: "
+        f"{joined([f'{n} in {arm}' for arm, n in sized])}. The control arm is {trial.arms[0]}. "
+        f"{_overview(trial, missing[:, -1])}"
     )
     for reason, count in trial.left_out.items():
         yield Paragraph(
             f"Subjects left out at the plan's request, {reason}: {count}.", warning=True
         )
     yield from map(Paragraph, trial.remarks)
+    arms = [f"{arm} (n\xa0=\xa0{n})" for arm, n in sized]
+    if trial.follow_up:
+        yield Grid("Follow-up by arm", ["", *arms], follow_up_rows(trial))
     if not missing.any():
         return
 
-    arms = [
-        f"{arm_name(arm)} (n\xa0=\xa0{n})"
-        for arm, n in zip(trial.arms, trial.arm_sizes, strict=True)
-    ]
+    if not trial.follow_up:
+        yield from _by_visit(trial, missing, arms)
+    if trial.events is not None:
+        by_reason = [
+            [reason, *_counts(trial, trial.events.reason == code)]
+            for code, reason in enumerate(trial.events.reasons)
+        ]
+        which = "that ended follow-up" if trial.follow_up else "that affect an analysed visit"
+        yield Grid(f"Intercurrent events {which}", ["Reason", *arms], by_reason)
+    if list_subjects:
+        header = ["Subject", "Arm", "Lost at" if trial.follow_up else "Pattern"]
+        rows = [
+            [
+                trial.subjects[i],
+                trial.arms[trial.arm[i]],
+                f"{trial.follow_up.time[i]:g}" if trial.follow_up else _symbols(~missing[i]),
+            ]
+            for i in np.flatnonzero(missing.any(axis=1))
+        ]
+        yield Grid("Subjects with missing outcomes", header, rows, text_columns=3)
+
+
+def _overview(trial: Trial, missing: Bools) -> str:
+    count, carried = f"{missing.sum()} ({percent(missing.mean())})", trial.carried_forward
+    if trial.follow_up:
+        return (
+            f"The outcome is {describe_outcome(trial)}. {describe_plan(trial)} That is so for "
+            f"{count} of the subjects."
+        )
+    better = (
+        "" if trial.binary else f"{'Higher' if trial.higher_is_better else 'Lower'} is better. "
+    )
+    if carried is None:
+        return f"{better}At the last visit {count} have no outcome."
+    return (
+        f"{better}At the last visit {count} have no observed outcome. For "
+        f"{carried[:, -1].sum()} of them, the file has a value carried forward."
+    )
+
+
+def _by_visit(trial: Trial, missing: Bools, arms: list[str]) -> Iterator[Grid]:
     by_visit = [[visit, *_counts(trial, missing[:, v])] for v, visit in enumerate(trial.visits)]
     yield Grid("Missing outcomes by arm and visit", ["Visit", *arms], by_visit)
-    if carried is not None:
+    if (carried := trial.carried_forward) is not None:
         by_visit = [[visit, *_counts(trial, carried[:, v])] for v, visit in enumerate(trial.visits)]
         yield Grid("Of those, carried forward in the file", ["Visit", *arms], by_visit)
     if len(trial.visits) > 1:
         caption = "Patterns over the visits in time order (● observed, ○ missing)"
         patterns = list(_pattern_rows(trial, ~missing))
         yield Grid(caption, ["Pattern", "Kind", *arms], patterns, text_columns=2)
-    if trial.events is not None:
-        by_reason = [
-            [reason, *_counts(trial, trial.events.reason == code)]
-            for code, reason in enumerate(trial.events.reasons)
-        ]
-        yield Grid(
-            "Intercurrent events that affect an analysed visit", ["Reason", *arms], by_reason
-        )
-    if list_subjects:
-        header = ["Subject", "Arm", "Pattern"]
-        rows = [
-            [trial.subjects[i], trial.arms[trial.arm[i]], _symbols(~missing[i])]
-            for i in np.flatnonzero(missing.any(axis=1))
-        ]
-        yield Grid("Subjects with missing outcomes", header, rows, text_columns=3)
 
 
 def _counts(trial: Trial, chosen: Bools) -> list[str]:

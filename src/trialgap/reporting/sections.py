@@ -10,6 +10,7 @@ from trialgap.analysis.result_rows import result_rows
 from trialgap.core.wording import joined
 from trialgap.reporting.blocks import AnalysisView, Block, Grid, Heading, Paragraph
 from trialgap.reporting.efficiency import efficiency_blocks
+from trialgap.reporting.follow_up_curves import follow_up_blocks
 from trialgap.reporting.forest import forest_plots
 from trialgap.reporting.headline import Verdict, verdicts
 from trialgap.reporting.missingness import missingness_blocks
@@ -56,7 +57,9 @@ def _answer(trial: TrialContents) -> Iterator[Block | Verdict]:
 def _trial_section(trial: TrialContents, list_subjects: bool) -> Section:
     parts = [
         Section("Who is missing", [*missingness_blocks(trial.trial, list_subjects=list_subjects)]),
-        Section("Trajectories", [*trajectory_blocks(trial.trial)]),
+        Section("Follow-up", [*follow_up_blocks(trial.trial)])
+        if trial.trial.follow_up
+        else Section("Trajectories", [*trajectory_blocks(trial.trial)]),
         Section("Estimators side by side", [*efficiency_blocks(trial.analyses)]),
         *(Section(f"Analysis: {view.name}", [*_analysis(view)]) for view in trial.analyses),
     ]
