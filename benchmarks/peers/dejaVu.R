@@ -1,0 +1,15 @@
+# Rscript dejaVu.R DATA ANSWER: 1,000 imputations of counts under jump to reference, each fitted.
+suppressMessages(library(dejaVu))
+arguments <- commandArgs(trailingOnly = TRUE)
+trial <- read.csv(arguments[1])
+trial$arm <- as.integer(trial$arm == "B")
+set.seed(1)
+
+started <- Sys.time()
+subjects <- MakeDejaData(trial[c("id", "arm", "number", "size")], arm = "arm", Id = "id")
+observed <- ImportSim(subjects, expandEventCount(trial$y, trial$t), "dropout", 36, trial$t)
+imputed <- Impute(Simfit(observed, covar = ~ number + size), weighted_j2r(trt.weight = 0), 1000)
+pooled <- summary(suppressWarnings(Simfit(imputed, covar = ~ number + size)))
+seconds <- as.numeric(Sys.time() - started, units = "secs")
+answer <- data.frame(estimate = log(pooled$treatment.effect), se = pooled$se, seconds)
+write.csv(cbind(answer, version = format(packageVersion("dejaVu"))), arguments[2])
