@@ -8,11 +8,10 @@ import numpy as np
 
 from trialgap.core.arrays import Floats
 from trialgap.estimation.analysis_model import AnalysisModel, packed
+from trialgap.models.batched_newton import UNDETERMINED
 
 _BATCH = 40_000
 """Values in one pass: few enough to stay in the processor's cache."""
-_UNDETERMINED = 1e3
-"""A log ratio with this variance is held finite by nothing but the ridge."""
 
 
 class OnePassModel(AnalysisModel):
@@ -52,4 +51,4 @@ def standardised(covariates: Floats) -> Floats:
 
 def if_determined(logs: Floats, covariances: Floats) -> Floats:
     """(B, k) logs of rates or ratios, with NaN for any that is really infinite."""
-    return np.where(np.einsum("bkk->bk", covariances) < _UNDETERMINED, logs, np.nan)
+    return np.where(np.einsum("bkk->bk", covariances) < UNDETERMINED, logs, np.nan)

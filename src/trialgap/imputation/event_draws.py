@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from trialgap.core.arrays import Floats, Ints
+from trialgap.models.batched_newton import UNDETERMINED, Maximum
 
 
 def subject_weights(arm: Ints, count: int, rng: np.random.Generator) -> Floats:
@@ -11,6 +12,21 @@ def subject_weights(arm: Ints, count: int, rng: np.random.Generator) -> Floats:
     weights, in_arm = rng.standard_exponential((count, len(arm))), np.eye(arm.max() + 1)[arm]
     scaled: Floats = weights * (in_arm.sum(axis=0) / (weights @ in_arm))[:, arm]
     return scaled
+
+
+def posterior_draws(found: Maximum, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """From one negative binomial fit: normal coefficients (count, p), and gamma dispersions.
+
+    Both have the fit's estimates and variances. A site with no events keeps its rate of zero.
+    """
+    (estimates,), (covariance,) = found
+    variances, axes = np.linalg.eigh(covariance[:-1, :-1])
+    spread = np.sqrt(np.where(variances < UNDETERMINED, np.maximum(variances, 0.0), 0.0))
+    coefficients = estimates[:-1] + rng.standard_normal((count, len(axes))) @ (
+        axes * spread @ axes.T
+    )
+    k, variance = estimates[-1], covariance[-1, -1]
+    return coefficients, rng.gamma(k**2 / variance, variance / k, count) if k else np.zeros(count)
 
 
 def frailties(

@@ -50,8 +50,7 @@ def describe_imputation(context: Context[MultipleImputationSettings], model: str
     named = assumptions_named(settings)
     sentences = [
         f"The lost follow-up of {counted(trial.followed().lost.sum(), 'subject')} was imputed "
-        f"{settings.imputations} times, up to its planned end. {model} Each imputation refitted "
-        "that model with weights from the Bayesian bootstrap within arms.",
+        f"{settings.imputations} times, up to its planned end. {model}",
         *(f"Under {assumption_name(name)}, {meanings[name]}." for name in named),
         *[describe_reference(trial, settings)] * refers_to_an_arm(settings),
         *(f"{_describe_shift(trial, rule)}." for rule in rules_of(settings)),

@@ -13,13 +13,11 @@ import numpy as np
 from trialgap.config.analyses.imputation_settings import MultipleImputationSettings
 from trialgap.config.analyses.outcome_kinds import LARGEST_SHIFT
 from trialgap.core.arrays import Floats, Ints
-from trialgap.core.errors import ConfigError, FitError
+from trialgap.core.errors import ConfigError
 from trialgap.core.limits import require_room
 from trialgap.core.outputs import Cube, Note, Output, Target
 from trialgap.core.record import ArmEstimates
 from trialgap.estimation.analysis_model import AnalysisModel, arm_by_arm
-from trialgap.estimation.one_pass_model import batches
-from trialgap.imputation.event_draws import subject_weights
 from trialgap.methods.context import Context, Stress
 from trialgap.methods.follow_up_wording import PACE, imputation_notes
 from trialgap.methods.observed_follow_up import require_determined
@@ -52,21 +50,12 @@ def assumed_arms(context: Step) -> dict[str, Assumed]:
     return found
 
 
-def parameter_draws(
-    context: Step, refit: Callable[[Floats], tuple[Floats, ...]], room: int = 0
-) -> list[Floats]:
-    """What `refit` makes of each imputation's weights for the subjects."""
-    trial, count = context.trial, context.settings.imputations
+def require_imputable(context: Step) -> None:
+    trial = context.trial
     if not trial.followed().has_plan:
         key = "count.planned" if trial.kind == "count" else "time_to_event.horizon"
         raise ConfigError(f"method: to impute lost follow-up, set its end in the trial's `{key}`.")
-    require_room(count * len(trial.arm), "imputations")
-    weights = subject_weights(trial.arm, count, context.rng("parameters"))
-    parts = [refit(weights[rows]) for rows in batches(count, max(len(trial.arm), room))]
-    draws = [np.concatenate(part) for part in zip(*parts, strict=True)]
-    if np.isnan(draws[0]).any():
-        raise FitError("the imputation model did not converge. Use fewer covariates.")
-    return draws
+    require_room(context.settings.imputations * len(trial.arm), "imputations")
 
 
 def by_assumption(context: Step, draw: Callable[[Assumed], Floats]) -> Cube:

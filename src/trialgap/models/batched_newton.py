@@ -10,6 +10,8 @@ from trialgap.core.arrays import Floats, Ints
 RIDGE = 1e-8
 """On standardised coefficients. It moves no estimate by more than rounding, and stops at a finite
 value those that would run off, such as that of a site with no events."""
+UNDETERMINED = 1e3
+"""A coefficient with this variance is held finite by nothing but the ridge."""
 
 _STEPS = 200
 _LONGEST_STEP = 3.0

@@ -10,6 +10,7 @@ import numpy as np
 
 from trialgap.core.arrays import Floats
 from trialgap.models.batched_newton import (
+    RIDGE,
     Curvature,
     Maximum,
     maximise,
@@ -71,7 +72,7 @@ def _curvature(
 
     # At the edge, k stays where it is. Where the likelihood is not concave, it moves by itself.
     held = (k[:, 0] == 0) & (score[:, -1] <= 0)
-    blocks = information[:, :-1, :-1] + 1e-8 * np.eye(design.shape[1])
+    blocks = information[:, :-1, :-1] + RIDGE * np.eye(design.shape[1])
     explained = np.vecdot(cross, np.linalg.solve(blocks, cross[..., None])[..., 0])
     apart = held | ~(own > explained)
     own = np.where(apart, np.abs(score[:, -1]) / (0.1 + k[:, 0] / 2), own)

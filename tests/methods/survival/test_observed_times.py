@@ -131,7 +131,7 @@ def test_a_time_beyond_the_follow_up_is_refused():
 def test_failure_is_a_bad_event_at_once_or_a_good_one_never(better):
     frame = times()
     harmed = frame.why == "Harm"
-    by_hand = frame.assign(**{"y": frame.y | harmed})
+    by_hand = frame.assign(y=frame.y | harmed)
     if better == "lower":
         by_hand = frame.assign(t=frame.t.mask(harmed, 1.0))
     trial = read(frame, TIME, better=better, events={"reason": "why"})

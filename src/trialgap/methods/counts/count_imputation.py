@@ -6,7 +6,7 @@ from trialgap.core.arrays import Floats
 from trialgap.core.errors import FitError
 from trialgap.core.limits import MAX_COUNT
 from trialgap.core.outputs import Cube, Output, Target
-from trialgap.imputation.event_draws import frailties, poisson_quantile
+from trialgap.imputation.event_draws import frailties, poisson_quantile, posterior_draws
 from trialgap.methods import lost_follow_up
 from trialgap.methods.context import Stress
 from trialgap.methods.counts import negative_binomial
@@ -17,20 +17,19 @@ from trialgap.methods.lost_follow_up import Assumed, Step
 
 def fit(context: Step) -> Output:
     """Each imputation's log rate in each arm, what the covariates add to it, and dispersion."""
+    lost_follow_up.require_imputable(context)
     trial, follow_up = context.trial, context.trial.followed()
     observed = negative_binomial.fit(context)
     model, _ = model_of_counts(context, np.arange(len(trial.arm)), completed=False)
-    (draws,) = lost_follow_up.parameter_draws(
-        context,
-        lambda weights: (model.parameters(follow_up.count[None], weights).parameters,),
-        model.room(follow_up.count),
-    )
-    levels, slopes, dispersion = np.split(draws, [len(trial.arms), -1], axis=1)
+    found = model.parameters(follow_up.count[None], np.ones((1, 1)))
+    count, rng = context.settings.imputations, context.rng("parameters")
+    coefficients, dispersion = posterior_draws(found, count, rng)
+    levels, slopes = np.split(coefficients, [len(trial.arms)], axis=1)
     by_subject = {"imputation": None, "subject": lost_follow_up.lost_subjects(context)}
     cubes = {
         "log_rates": Cube(levels, {"imputation": None, "arm": trial.arms}),
         "covariate_effects": Cube(slopes @ model.covariates[follow_up.lost].T, by_subject),
-        "dispersions": Cube(dispersion[:, 0], {"imputation": None}),
+        "dispersions": Cube(dispersion, {"imputation": None}),
     }
     return observed + Output(cubes)
 
@@ -81,6 +80,7 @@ def stress(context: Step, target: Target) -> Stress:
 def describe(context: Step) -> str:
     model = (
         f"Events were drawn from a negative binomial model of {regressors(context)}, given the "
-        "subject's own count and exposure (Keene et al., 2014)."
+        "subject's own count and exposure (Keene et al., 2014). Each imputation drew that model's "
+        "parameters from their large-sample posterior."
     )
     return f"{describe_imputation(context, model)} {describe_model(context)}"

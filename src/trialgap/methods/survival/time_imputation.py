@@ -7,9 +7,12 @@ import numpy as np
 
 from trialgap.config.analyses.estimand_settings import labelled
 from trialgap.core.arrays import Floats, Ints
+from trialgap.core.errors import FitError
+from trialgap.core.limits import require_room
 from trialgap.core.outputs import Cube, Note, Output, Target
 from trialgap.estimation.analysis_model import AnalysisModel
-from trialgap.imputation.event_draws import event_times
+from trialgap.estimation.one_pass_model import batches
+from trialgap.imputation.event_draws import event_times, subject_weights
 from trialgap.methods import lost_follow_up
 from trialgap.methods.context import Stress
 from trialgap.methods.follow_up_wording import describe_imputation
@@ -20,6 +23,7 @@ from trialgap.methods.survival.curve_estimands import AtTime, model_of_curves
 
 def fit(context: Step) -> Output:
     """Each imputation's log hazard ratios, what the covariates add to them, and baseline hazard."""
+    lost_follow_up.require_imputable(context)
     trial, lost = context.trial, context.trial.followed().lost
     observed, values = cox.fit(context), cox.observed_times(trial)[None]
     model, _ = cox.model_of_hazards(context, np.arange(len(lost)))
@@ -30,7 +34,12 @@ def fit(context: Step) -> Output:
         return coefficients, likelihood.cumulative_hazard(coefficients)
 
     times = model.likelihood(values, np.ones(1)).sets.times
-    coefficients, hazard = lost_follow_up.parameter_draws(context, refit, times.size)
+    require_room(context.settings.imputations * times.size, "imputations or strata")
+    weights = subject_weights(trial.arm, context.settings.imputations, context.rng("parameters"))
+    refits = [refit(weights[rows]) for rows in batches(len(weights), max(len(lost), times.size))]
+    coefficients, hazard = map(np.concatenate, zip(*refits, strict=True))
+    if np.isnan(coefficients).any():
+        raise FitError("the imputation model did not converge. Use fewer covariates or strata.")
     ratios, slopes = np.split(np.pad(coefficients, [(0, 0), (1, 0)]), [len(trial.arms)], axis=1)
     subjects, slots = lost_follow_up.lost_subjects(context), {"stratum": None, "slot": None}
     effects = slopes @ model.covariates[lost].T
@@ -94,7 +103,8 @@ def stress(context: Step, target: Target) -> Stress:
 def describe(context: Step) -> str:
     model = (
         f"Event times were drawn from {cox.name_model(context)}, given that the subject had no "
-        "event while followed (Jackson et al., 2014)."
+        "event while followed (Jackson et al., 2014). Each imputation refitted that model with "
+        "weights from the Bayesian bootstrap within arms."
     )
     from_curves = [isinstance(one, AtTime) for one in context.settings.estimands]
     curves = (
