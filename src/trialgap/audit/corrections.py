@@ -145,4 +145,20 @@ CHANGED_DEFAULTS: list[ChangedDefault] = [
         old="bootstrap",
         why="The bootstrap refuses most small trials, in which the instrument is weak.",
     ),
+    ChangedDefault(
+        name="small-sample-correction",
+        methods=(
+            "ancova",
+            "change_score",
+            "distributional",
+            "empirical_likelihood",
+            "koch",
+            "tsiatis",
+        ),
+        key="small_sample_correction",
+        old=False,
+        applies=affected.bootstraps,
+        why="Bootstrap variances fell short in small trials and were referred to the normal law, "
+        "so tests rejected too often.",
+    ),
 ]

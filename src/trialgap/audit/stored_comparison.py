@@ -151,7 +151,7 @@ class StoredComparison(ResultComparison):
             findings.add_change_of_form(f"{old}: other columns, rows or labels; {extent}")
         if count and not excused:
             findings.failures.append(f"{old}: {counted(count, 'number')} beyond the tolerance")
-        return count != 0
+        return bool(count)
 
     def _unpacked(self, name: str) -> Path:
         path = self.schedule.root / "archived.parquet"
