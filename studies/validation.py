@@ -99,15 +99,19 @@ def _average(group: pd.DataFrame) -> str:
     return f"{with_error(mean, error)} / {number(np.average(group['theirs'], weights=trials), 3)}"
 
 
-def render() -> str:
+def filled_page(template: str, **names: object) -> str:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(FOLDER),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         keep_trailing_newline=True,
     )
+    return environment.get_template(template).render(**names)
+
+
+def render() -> str:
     tables = {table.__name__: table for table in (agreement, disagreements, pooled, sizes)}
-    return environment.get_template("validation.md.jinja").render(studies=STUDIES, **tables)
+    return filled_page("validation.md.jinja", studies=STUDIES, **tables)
 
 
 if __name__ == "__main__":
