@@ -7,7 +7,7 @@ from pathlib import Path
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
-from benchmarks import against_python, against_r, batching, growth, lost_follow_up, reruns
+from benchmarks import against_python, against_r, growth, lost_follow_up, reruns
 from benchmarks.measuring import UnavailableError
 
 BENCHMARKS = {
@@ -18,7 +18,6 @@ BENCHMARKS = {
     "counts": lost_follow_up.counts,
     "times_to_event": lost_follow_up.times_to_event,
     "empirical_likelihood": against_python.empirical_likelihood,
-    "logistic": batching.logistic_after_imputation,
     "scaling": growth.scaling,
     "memory": growth.memory,
     "rerun": reruns.nothing_changed,

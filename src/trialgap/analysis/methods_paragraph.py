@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from trialgap.analysis.interval_wording import describe_intervals
 from trialgap.analysis.quantities import Step
+from trialgap.analysis.skewed_outcomes import skewed_outcomes
 from trialgap.analysis.unequal_variances import unequal_variances
 from trialgap.core.labels import counted
 from trialgap.core.outputs import Note, rows_of
@@ -28,7 +29,8 @@ def common_notes(context: Step) -> list[Note]:
     events = describe_strategies(context.recorded, context.settings.after_event)
     trial = context.trial
     doubts = [*trial.cautions, *filter(None, (one.caution for one in trial.columns.values()))]
-    warnings = [*doubts, *_carried_forward(context), *unequal_variances(context), *_firth(context)]
+    warnings = [*doubts, *_carried_forward(context), *unequal_variances(context)]
+    warnings += [*skewed_outcomes(context), *_firth(context)]
     return [*(Note(text, warning=True) for text in warnings), *map(Note, events)]
 
 

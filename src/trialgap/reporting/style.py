@@ -107,8 +107,9 @@ def ratio_axis(axes: Axes, which: Literal["x", "y"]) -> None:
     axes.set(**{f"{which}scale": "log"})
     axis = axes.xaxis if which == "x" else axes.yaxis
     low, high = axes.get_xlim() if which == "x" else axes.get_ylim()
+    even = MaxNLocator(6, steps=[1, 2, 5, 10])
     steps = (1.0, 2.0, 5.0) if high / low < 100 else (1.0,)
-    axis.set_major_locator(MaxNLocator(4) if high / low < 6 else LogLocator(subs=steps, numticks=6))
+    axis.set_major_locator(even if high / low < 6 else LogLocator(subs=steps, numticks=6))
     axis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axis.set_minor_locator(NullLocator())
 

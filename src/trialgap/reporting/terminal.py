@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Iterator
 
 from trialgap.core.outputs import grouped
+from trialgap.core.record import is_ratio
 from trialgap.core.wording import interval, number, p_value, percent, sentence_case
 from trialgap.reporting.headline import headline_rows, measure, verdicts
 from trialgap.reporting.report_contents import ReportContents, TrialContents
@@ -57,7 +58,8 @@ def _contrast_lines(trial: TrialContents) -> Iterator[str]:
 def _calibration_lines(trial: TrialContents) -> Iterator[str]:
     for row in headline_rows(trial.analyses, "calibration"):
         if row["metric"] == "type_1_error" and row["failed"] < row["replicates"]:
-            about = ", ".join(row[key] for key in ("analysis", "assumption", "estimand", "test"))
+            keys = ["analysis", "assumption", "estimand", *["measure"] * is_ratio(row["measure"])]
+            about = ", ".join(row[key] for key in [*keys, "test"])
             yield (
                 f"  Type I error ({about} of {row['arm']}): {percent(row['value'], 1)} ± "
                 f"{number(100 * row['mc_se'], 1)}, at a nominal {100 * row['alpha']:g}%."

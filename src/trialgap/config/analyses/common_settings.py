@@ -104,33 +104,6 @@ class AnalysisSettings(Settings):
                 )
         return self
 
-    def outcome_mismatch(self, kind: str) -> str | None:
-        """Why the analysis cannot be made of an outcome of this kind, if it cannot."""
-        if kind in self.modules:
-            return self._strategy_mismatch(kind)
-        if kind == "binary":
-            return (
-                f"method: {self.method} needs a continuous outcome, and this one is binary. Use "
-                "`multiple_imputation` or `two_stage`. Or drop the trial's `success` to analyse "
-                "the score; imputation methods then offer the `responder` estimand."
-            )
-        return (
-            f"method: {self.method} needs a binary outcome, and this one is continuous. "
-            "Set the trial's `success`, or choose another method."
-        )
-
-    def _strategy_mismatch(self, kind: str) -> str | None:
-        plan = self.after_event
-        used = {plan} if isinstance(plan, str) else set(plan.values())
-        if "baseline" in used and kind != "continuous":
-            return "after_event: `baseline` is for scores. For a binary outcome use `failure`."
-        if "failure" in used and kind != "binary" and not self.has_responders:
-            return (
-                "after_event: `failure` is for a binary outcome or the `responder` estimand of an "
-                "imputation method. Set the trial's `success`, or use `baseline` for no change."
-            )
-        return None
-
     def draws_arms_together(self, assumption: str) -> bool:
         """Whether this assumption gives every arm's missing outcomes the same values."""
         return False
