@@ -35,10 +35,10 @@ def test_an_endpoint_inherits_what_it_does_not_set_or_displace():
     assert Plan.model_validate(given.model_dump(mode="json")) == given
     weight, cure = map(given.settings_of, given.endpoints())
     assert (weight.where, weight.analysed) == ({"FLAG": ["Y"], "PARAMCD": ["W"]}, "change")
-    assert (cure.path, cure.analysed, cure.better, cure.baseline) == (
+    assert (cure.path, cure.analysed, cure.higher_is_better, cure.baseline) == (
         "b.csv",
         "value",
-        "higher",
+        True,
         None,
     )
     assert given.trials["study"].files() == ["a.csv", "b.csv"]

@@ -10,7 +10,7 @@ from trialgap.core.arrays import Floats
 from trialgap.estimation.analysis_model import AnalysisModel, packed
 from trialgap.models.batched_newton import UNDETERMINED
 
-_BATCH = 40_000
+_BATCH = 15_000
 """Values in one pass: few enough to stay in the processor's cache."""
 
 

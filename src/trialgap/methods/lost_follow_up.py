@@ -6,6 +6,7 @@ under any assumption and delta from those draws, and names the models that analy
 
 import math
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,8 @@ Complete = Callable[[Step, str, Floats], Floats]
 """From an assumption's name and every subject's shift to each imputation's values."""
 
 _MAP_REACH = math.log(10)
+_KEPT_FITS = 700
+"""Enough for the tests of one target to share the refits of a default map."""
 
 
 class Assumed(NamedTuple):
@@ -97,8 +100,12 @@ def delta_stress(context: Step, target: Target, complete: Complete, model: Analy
     trial, planned = context.trial, arm_shifts(context.trial, context.settings)
     others = subject_shifts(context) - planned[trial.arm]
 
+    @lru_cache(maxsize=_KEPT_FITS)
+    def fits_at(*shifts: float) -> Floats:
+        return model.fit(complete(context, target.assumption, others + np.take(shifts, trial.arm)))
+
     def fits(shifts: Floats) -> Floats:
-        return model.fit(complete(context, target.assumption, others + shifts[trial.arm]))
+        return fits_at(*shifts)
 
     rows = arm_by_arm(fits, planned) if model.separable else fits
     reach = max(_MAP_REACH, float(np.abs(planned).max()))
