@@ -111,6 +111,19 @@ def procedure_name(procedure: str) -> str:
     return {"cmh": "CMH", "log_rank": "log-rank"}.get(procedure, procedure.replace("_", " "))
 
 
+def is_log_multiple(parameter: str) -> bool:
+    """A sensitivity parameter that the tables hold as a log, and people read as the multiple."""
+    return parameter.startswith("log ") and parameter.endswith(" multiple")
+
+
+def parameter_name(parameter: str) -> str:
+    return parameter.removeprefix("log ") if is_log_multiple(parameter) else parameter
+
+
+def parameter_value(parameter: str, value: float) -> str:
+    return number(math.exp(value) if is_log_multiple(parameter) else value)
+
+
 def level_name(confidence: float) -> str:
     return f"{100 * confidence:g}%"
 

@@ -12,7 +12,7 @@ import matplotlib
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
+from matplotlib.ticker import Locator, LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
 from trialgap.core.wording import CONTRAST, arm_name, contrast_name
 
@@ -102,14 +102,17 @@ def contrast_title(arm: str, versus: str, arms: Sequence[str], measure: str = ""
     return contrast_name(arm, versus, measure, lambda label: arm_title(label, arms, 20))
 
 
+def ratio_ticks(low: float, high: float) -> Locator:
+    if high / low < 6:
+        return MaxNLocator(6, steps=[1, 2, 5, 10])
+    return LogLocator(subs=(1.0, 2.0, 5.0) if high / low < 100 else (1.0,), numticks=7)
+
+
 def ratio_axis(axes: Axes, which: Literal["x", "y"]) -> None:
     """Call it once the data are drawn: a log scale, with plain numbers at round ratios."""
     axes.set(**{f"{which}scale": "log"})
     axis = axes.xaxis if which == "x" else axes.yaxis
-    low, high = axes.get_xlim() if which == "x" else axes.get_ylim()
-    even = MaxNLocator(6, steps=[1, 2, 5, 10])
-    steps = (1.0, 2.0, 5.0) if high / low < 100 else (1.0,)
-    axis.set_major_locator(even if high / low < 6 else LogLocator(subs=steps, numticks=6))
+    axis.set_major_locator(ratio_ticks(*axis.get_view_interval()))
     axis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axis.set_minor_locator(NullLocator())
 

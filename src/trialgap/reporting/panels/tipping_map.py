@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from scipy import special
 
 from trialgap.core.outputs import Row, Table, grouped, rows_of
@@ -15,14 +17,16 @@ from trialgap.core.wording import (
     assumption_name,
     estimand_name,
     hypothesis_name,
+    is_log_multiple,
     measure_name,
-    number,
+    parameter_name,
+    parameter_value,
     sentence_case,
     visit_name,
 )
 from trialgap.reporting.blocks import AnalysisView, Block, Heading, Paragraph, Plot
 from trialgap.reporting.headline import measure
-from trialgap.reporting.style import COLOURS, GREY, arm_title, new_figure, shortened
+from trialgap.reporting.style import COLOURS, GREY, arm_title, new_figure, ratio_ticks, shortened
 
 ORDER = 5
 
@@ -51,20 +55,21 @@ def _sentence(view: AnalysisView, roots: list[Row]) -> str:
         f"{assumption_name(first['assumption'])}) {now}."
     )
     for root in roots:
-        moved = f"the {root['parameter']} in {arm_name(root['varied_arm'])}"
+        value = partial(parameter_value, root["parameter"])
+        moved = f"the {parameter_name(root['parameter'])} in {arm_name(root['varied_arm'])}"
         start, shown = root["planned"], root["reject"]
         if math.isnan(start):
             start, shown = 0.0, root["reject_at_start"]
             text += f" With {moved} set to 0, not estimated, it is {'' if shown else 'not '}shown."
         if math.isnan(root["tipping_point"]):
-            ends = number(root["searched_from"]), number(root["searched_to"])
+            ends = value(root["searched_from"]), value(root["searched_to"])
             text += (
                 f" Moving {moved} alone, from {ends[0]} to {ends[1]}, does not change the result."
             )
         else:
             way = "rises above" if root["tipping_point"] > start else "falls below"
             then = "is lost" if shown else "would be shown"
-            text += f" It {then} once {moved} {way} {number(root['tipping_point'])}."
+            text += f" It {then} once {moved} {way} {value(root['tipping_point'])}."
     return text
 
 
@@ -91,6 +96,9 @@ def _plot(maps: Sequence[list[Row]], grid: Table, arms: Sequence[str]) -> Plot:
         axes.set_xlabel(_axis_label(first, arms))
         if len(roots) > 1:
             axes.set_ylabel(_axis_label(roots[1], arms))
+        if is_log_multiple(first["parameter"]):
+            for axis in (axes.xaxis, axes.yaxis)[: len(roots)]:
+                _show_multiples(axis)
     starred = any(not any(math.isnan(root["planned"]) for root in roots) for roots in maps)
     caption = (
         "The test succeeds in the shaded region. "
@@ -101,8 +109,14 @@ def _plot(maps: Sequence[list[Row]], grid: Table, arms: Sequence[str]) -> Plot:
     return Plot("tipping map", figure, caption)
 
 
+def _show_multiples(axis: Axis) -> None:
+    low, high = np.exp(axis.get_view_interval())
+    multiples = [one for one in ratio_ticks(low, high).tick_values(low, high) if low <= one <= high]
+    axis.set_ticks(np.log(multiples), [f"{one:g}" for one in multiples])
+
+
 def _axis_label(root: Row, arms: Sequence[str]) -> str:
-    return f"{sentence_case(root['parameter'])} in {arm_title(root['varied_arm'], arms, 20)}"
+    return f"{sentence_case(parameter_name(root['parameter']))} in {arm_title(root['varied_arm'], arms, 20)}"
 
 
 def _draw_line(axes: Axes, roots: list[Row], cells: dict[str, np.ndarray]) -> None:
