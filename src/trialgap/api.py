@@ -1,7 +1,8 @@
 """The Python entry point: a DataFrame and a plan's settings in, the pipeline's tables out."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
@@ -9,19 +10,28 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import ThreadpoolController
 
+from trialgap.analysis.claims import family_problems
+from trialgap.analysis.multiplicity import run_family
 from trialgap.analysis.result_rows import result_rows
 from trialgap.analysis.whole_analysis import run_analysis
 from trialgap.config.mentions import columns_named
 from trialgap.config.messages import validated
 from trialgap.config.plan import DEFAULT_SEED, Endpoint, Plan
-from trialgap.core.errors import TrialgapError
-from trialgap.core.outputs import Note, Row, table_from_rows
+from trialgap.core.errors import ConfigError, TrialgapError
+from trialgap.core.outputs import Note, Output, Row, rows_of, table_from_rows
 from trialgap.core.trial import Trial, with_all_columns
 from trialgap.ingest import trial_from_frame
 from trialgap.methods.context import Context
 from trialgap.simulation.calibration.experiments import calibrate
 
-_DETAILS = ("tipping_points", "tipping_map", "three_arm")
+_DETAILS = (
+    "tipping_points",
+    "tipping_map",
+    "three_arm",
+    "claim_tipping_points",
+    "dispersion",
+    "hazard_checks",
+)
 
 
 @dataclass(frozen=True)
@@ -35,7 +45,9 @@ class Results:
     notes: pd.DataFrame
     """The report's remarks and warnings: `analysis`, `text`, `warning` and `endpoint`."""
     details: dict[str, pd.DataFrame]
-    """`tipping_points`, `tipping_map` and `three_arm`, where an analysis has them."""
+    """`tipping_points`, `tipping_map`, `three_arm` and `claim_tipping_points`, where they exist."""
+    multiplicity: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """As `reports/multiplicity.parquet`; empty unless there is a family of hypotheses."""
 
 
 def analyse(
@@ -44,11 +56,12 @@ def analyse(
     analyses: Mapping[str, Mapping[str, Any]],
     *,
     seed: int = DEFAULT_SEED,
+    multiplicity: Mapping[str, Mapping[str, Any]] | None = None,
 ) -> Results:
     """Run analyses of one trial in memory.
 
-    `trial` is an entry of a plan's `trials`, and `analyses` is the plan's `analyses`; `path` and
-    `trial` keys are not needed. With the same seed and analysis names, the numbers are the
+    `trial` is an entry of a plan's `trials`; `analyses` and `multiplicity` are the plan's. `path`
+    and `trial` keys are not needed. With the same seed and analysis names, the numbers are the
     pipeline's. An endpoint with a `path` of its own is read from that file. Raises
     `TrialgapError` where the pipeline would refuse.
     """
@@ -68,46 +81,63 @@ def analyse(
         "seed": seed,
         "trials": {title: dict(trial)},
         "analyses": {name: {**settings, "trial": None} for name, settings in analyses.items()},
+        "multiplicity": {} if multiplicity is None else multiplicity,
     }
     plan = validated(Plan.model_validate, raw, source="analyse")
 
     @cache
     def read(endpoint: Endpoint, covariates: tuple[str, ...]) -> Trial:
         settings = plan.trials[endpoint.trial]
-        try:
+        with _about(f"endpoint {endpoint.name!r}: " if settings.endpoints else ""):
             return trial_from_frame(data, settings, endpoint=endpoint.name, covariates=covariates)
-        except TrialgapError as error:
-            about = f"endpoint {endpoint.name!r}: " if settings.endpoints else ""
-            raise type(error)(f"{about}{error}") from None
 
     contexts = []
     for name, settings in plan.analyses.items():
         endpoint = plan.endpoint_of(name)
         loaded = read(endpoint, columns_named(settings, plan.settings_of(endpoint)))
         contexts.append(Context(name, plan.seed, loaded, settings))
-    finished = []
+    if problems := list(family_problems(plan.multiplicity, {one.name: one for one in contexts})):
+        raise ConfigError("\n".join(problems))
+    finished, families = [], {}
     # The pipeline's jobs use one thread, and the thread count can change a sum's last bit.
     with _thread_pools().limit(limits=1):
         for start in contexts:
-            try:
+            with _about(f"analysis {start.name!r}: "):
                 context = replace(start, earlier=run_analysis(start))
                 if context.settings.calibrate is not None:
                     context = replace(context, earlier=context.earlier + calibrate(context))
                 finished.append(context)
-            except TrialgapError as error:
-                raise type(error)(f"analysis {start.name!r}: {error}") from None
+        by_name = {one.name: one for one in finished}
+        for name, family in plan.multiplicity.items():
+            with _about(f"family {name!r}: "):
+                families[name] = run_family(name, family, by_name, plan.sensitivity_analyses(name))
+
+    def of_families(table: str) -> list[Row]:
+        return [row for one in families.values() for row in rows_of(one.tables.get(table, {}))]
+
     return Results(
         estimates=_frame(result_rows(finished, "estimates")),
         tests=_frame(result_rows(finished, "tests")),
         calibration=_frame(result_rows(finished, "calibration")),
-        notes=_notes(finished),
+        notes=_notes(finished, families),
         details={
-            table: _frame(rows) for table in _DETAILS if (rows := result_rows(finished, table))
+            table: _frame(rows)
+            for table in _DETAILS
+            if (rows := result_rows(finished, table) + of_families(table))
         },
+        multiplicity=_frame(of_families("multiplicity")),
     )
 
 
-def _notes(analyses: list[Context[Any]]) -> pd.DataFrame:
+@contextmanager
+def _about(start: str) -> Iterator[None]:
+    try:
+        yield
+    except TrialgapError as error:
+        raise type(error)(f"{start}{error}") from None
+
+
+def _notes(analyses: list[Context[Any]], families: Mapping[str, Output]) -> pd.DataFrame:
     notes = []
     for endpoint in dict.fromkeys(one.trial.endpoint for one in analyses):
         trial = with_all_columns(
@@ -120,6 +150,8 @@ def _notes(analyses: list[Context[Any]]) -> pd.DataFrame:
     notes += [
         (one.name, note, one.trial.endpoint) for one in analyses for note in one.earlier.notes
     ]
+    for name, family in families.items():
+        notes += [("", replace(note, text=f"{name}: {note.text}"), "") for note in family.notes]
     return pd.DataFrame(
         {
             "analysis": np.array([name for name, _, _ in notes], str),

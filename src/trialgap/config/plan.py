@@ -9,6 +9,7 @@ from trialgap.config.analyses import parse_analysis
 from trialgap.config.analyses.common_settings import AnalysisSettings
 from trialgap.config.base import Label, Settings
 from trialgap.config.messages import validated
+from trialgap.config.multiplicity_settings import Family
 from trialgap.config.study_settings import Simulation
 from trialgap.config.trial_settings import TrialSettings
 from trialgap.config.yaml_file import read_yaml
@@ -39,6 +40,8 @@ class Plan(Settings):
     """The data sets, by name."""
     analyses: dict[Label, Analysis] = Field(default_factory=dict)
     """The analyses, by name, in the report's order."""
+    multiplicity: dict[Label, Family] = Field(default_factory=dict)
+    """The families of hypotheses that share a level, by name."""
     simulations: dict[Label, Simulation] = Field(default_factory=dict)
     """Simulation studies, by name. A plan may hold nothing else."""
     report: ReportSettings = Field(default_factory=ReportSettings)
@@ -105,6 +108,17 @@ class Plan(Settings):
         first = next(name for name, role in roles.items() if role is None)
         return "primary" if analysis == first and "primary" not in roles.values() else "sensitivity"
 
+    def sensitivity_analyses(self, family: str) -> dict[str, list[str]]:
+        """For each analysis that a family tests, the other sensitivity analyses of its endpoint."""
+        return {
+            tested: [
+                name
+                for name in self.analyses_of(self.endpoint_of(tested))
+                if name != tested and self.role_of(name) == "sensitivity"
+            ]
+            for tested in self.multiplicity[family].analyses()
+        }
+
     @model_validator(mode="after")
     def _analyses_have_trials(self) -> Self:
         if self.simulations and not self.analyses and not self.trials:
@@ -115,6 +129,15 @@ class Plan(Settings):
             raise ValueError("the plan has no `trials` to analyse.")
         for name in self.analyses:
             self.endpoint_of(name)
+        return self
+
+    @model_validator(mode="after")
+    def _hypotheses_have_analyses(self) -> Self:
+        """What needs no data is refused here, before any job starts."""
+        for title, family in self.multiplicity.items():
+            for name, hypothesis in family.hypotheses.items():
+                if problem := hypothesis.mismatch(self.analyses):
+                    raise ValueError(f"multiplicity.{title}.hypotheses.{name}: {problem}")
         return self
 
 

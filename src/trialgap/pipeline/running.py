@@ -73,4 +73,4 @@ def _explain(error: Exception, job: Job) -> str:
 def show_progress(state: str, job: Job) -> None:
     """In one write, so that the lines of parallel jobs do not mix."""
     with suppress(OSError, UnicodeError):  # a closed terminal must not fail a job
-        print(f"  {state:<7}{job.rule:<11}{job.name}".rstrip() + "\n", end="", flush=True)
+        print(f"  {state:<7}{job.rule:<10} {job.name}".rstrip() + "\n", end="", flush=True)

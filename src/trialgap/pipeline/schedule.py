@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import chain
 from pathlib import Path
 
 from trialgap.config.mentions import columns_named
@@ -54,6 +55,7 @@ def load_schedule(path: Path, size: str | None = None) -> Schedule:
         ingests[ingest.folder] = ingest
         stages += _analysis_jobs(plan, name, ingest)
     jobs = [*ingests.values(), *stages]
+    jobs += [_family_job(plan, name, jobs) for name in plan.multiplicity]
     jobs += simulation_jobs(plan, size)
     unsharded = [job for job in jobs if job.rule not in ("simulate", "replicate")]
     jobs.append(_report_job(plan, plain, unsharded, size))
@@ -110,6 +112,18 @@ def _analysis_jobs(plan: Plan, name: str, ingest: Job) -> Iterator[Job]:
         earlier.append(Job(rule, name, folder, settings, code, reading(*earlier)))
         yield earlier[-1]
     yield from calibration_jobs(analysis, earlier)
+
+
+def _family_job(plan: Plan, name: str, jobs: list[Job]) -> Job:
+    sensitivity = plan.sensitivity_analyses(name)
+    used = {*sensitivity, *chain.from_iterable(sensitivity.values())}
+    tests = [job for job in jobs if job.rule == "test" and job.name in used]
+    stages = [job for job in jobs if any(job.folder.as_posix() in one.inputs for one in tests)]
+    settings = {"family": plan.multiplicity[name].model_dump(), "sensitivity": sensitivity}
+    methods = {module for analysis in used for module in method_modules(plan.analyses[analysis])}
+    code = fingerprint("multiplicity", tuple(sorted(methods)))
+    folder = RESULTS / "multiplicity" / slug(name)
+    return Job("multiplicity", name, folder, settings, code, reading(*stages, *tests))
 
 
 def _report_job(plan: Plan, ingests: dict[Endpoint, Job], jobs: list[Job], size: str | None) -> Job:

@@ -1,27 +1,19 @@
 """Gather what the report shows from the folders of finished jobs."""
 
-from dataclasses import replace
 from pathlib import Path
 
+from trialgap.config.multiplicity_settings import Family
 from trialgap.core.outputs import rows_of
 from trialgap.core.tidy_parquet import read_table
 from trialgap.pipeline.job import Job, read_job
-from trialgap.pipeline.stored_context import context_of
+from trialgap.pipeline.stored_context import finished_analyses
 from trialgap.pipeline.stored_output import read_output
-from trialgap.reporting.report_contents import ReportContents, TrialContents
+from trialgap.reporting.report_contents import FamilyContents, ReportContents, TrialContents
 
 
 def contents_of(report: Job, root: Path = Path()) -> ReportContents:
     jobs = {folder: read_job(root / folder) for folder in report.inputs}
-    calibrations = {job.name: job.folder for job in jobs.values() if job.rule == "calibrate"}
-    analyses = {}
-    for job in jobs.values():
-        if job.rule == "test":
-            context = context_of(job, root)
-            earlier = context.earlier + read_output(root / job.folder)
-            if job.name in calibrations:
-                earlier += read_output(root / calibrations[job.name])
-            analyses[job.name] = replace(context, earlier=earlier)
+    analyses = finished_analyses(report, root)
     trials = [
         TrialContents(
             endpoint["title"],
@@ -42,4 +34,11 @@ def contents_of(report: Job, root: Path = Path()) -> ReportContents:
             for folder, job in jobs.items()
             if job.rule == "summarise"
         },
+        families=[
+            FamilyContents(
+                job.name, Family.model_validate(job.settings["family"]), read_output(root / folder)
+            )
+            for folder, job in jobs.items()
+            if job.rule == "multiplicity"
+        ],
     )

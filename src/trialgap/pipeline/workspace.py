@@ -24,7 +24,12 @@ from trialgap.pipeline.running import ERROR_MARK
 from trialgap.pipeline.schedule import Schedule
 from trialgap.pipeline.simulation_jobs import shards_of_any_size
 
-_KINDS = {"trials": "trial", "analyses": "analysis", "simulations": "simulation"}
+_KINDS = {
+    "trials": "trial",
+    "analyses": "analysis",
+    "multiplicity": "family",
+    "simulations": "simulation",
+}
 
 
 def hold(root: Path) -> BaseFileLock:

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from trialgap.analysis.multiplicity import FAMILY_TABLES
 from trialgap.analysis.result_rows import result_rows
 from trialgap.reporting.page import write_page
 from trialgap.reporting.report_contents import ReportContents
@@ -20,6 +21,9 @@ def write_report(contents: ReportContents, folder: Path) -> None:
             write_table_files(rows, folder / table)
             if table in _GRIDS:
                 write_rtf(contents.title, _GRIDS[table](rows), folder / f"{table}.rtf")
+    for table in FAMILY_TABLES:
+        if rows := [row for family in contents.families for row in family.rows(table)]:
+            write_table_files(rows, folder / table)
     studies = contents.simulations
     if rows := [{"simulation": name} | row for name in studies for row in studies[name]]:
         write_table_files(rows, folder / "simulation")

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from trialgap.core.outputs import Row
+from trialgap.config.multiplicity_settings import Family
+from trialgap.core.outputs import Output, Row, rows_of
 from trialgap.core.trial import Trial, with_all_columns
 from trialgap.reporting.blocks import AnalysisView
 
@@ -25,6 +26,18 @@ class TrialContents:
 
 
 @dataclass(frozen=True)
+class FamilyContents:
+    """A family of hypotheses, tested."""
+
+    name: str
+    settings: Family
+    output: Output
+
+    def rows(self, table: str) -> list[Row]:
+        return rows_of(self.output.tables.get(table, {}))
+
+
+@dataclass(frozen=True)
 class ReportContents:
     title: str
     seed: int
@@ -34,3 +47,4 @@ class ReportContents:
     """In the plan's order."""
     simulations: Mapping[str, list[Row]] = field(default_factory=dict)
     """Each simulation's summary, by its name."""
+    families: list[FamilyContents] = field(default_factory=list)

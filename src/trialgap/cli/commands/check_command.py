@@ -14,15 +14,17 @@ def register(app: typer.Typer) -> None:
 
 def check(config: Annotated[Path, typer.Argument(help="The YAML plan.")]) -> None:
     """Validate the plan and its data, and show arms, visits and missingness. Fits nothing."""
+    from trialgap.analysis.claims import family_problems
     from trialgap.cli.trial_view import show_endpoint
     from trialgap.config.mentions import columns_named
     from trialgap.config.plan import load_plan
     from trialgap.ingest import load_trial
     from trialgap.ingest.crosscheck import find_problems, unused_covariates
     from trialgap.ingest.draft import CONFIRM
+    from trialgap.methods.context import Context
 
     plan = load_plan(config)
-    problems = []
+    problems, sound = [], {}
     for endpoint in plan.endpoints():
         settings = plan.settings_of(endpoint)
         analyses = {name: plan.analyses[name] for name in plan.analyses_of(endpoint)}
@@ -34,7 +36,12 @@ def check(config: Annotated[Path, typer.Argument(help="The YAML plan.")]) -> Non
             continue
         show_endpoint(plan, endpoint, trial)
         for key, analysis in analyses.items():
-            problems += [f"analyses.{key}.{found}" for found in find_problems(analysis, trial)]
+            own = [f"analyses.{key}.{found}" for found in find_problems(analysis, trial)]
+            problems += own
+            if not own:
+                sound[key] = Context(key, plan.seed, trial, analysis)
+
+    problems += family_problems(plan.multiplicity, sound)
 
     for name in plan.trials:
         for remark in unused_covariates(plan, name):
