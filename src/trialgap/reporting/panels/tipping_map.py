@@ -116,7 +116,8 @@ def _show_multiples(axis: Axis) -> None:
 
 
 def _axis_label(root: Row, arms: Sequence[str]) -> str:
-    return f"{sentence_case(parameter_name(root['parameter']))} in {arm_title(root['varied_arm'], arms, 20)}"
+    name = sentence_case(parameter_name(root["parameter"]))
+    return f"{name} in {arm_title(root['varied_arm'], arms, 20)}"
 
 
 def _draw_line(axes: Axes, roots: list[Row], cells: dict[str, np.ndarray]) -> None:
