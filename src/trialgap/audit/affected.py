@@ -44,11 +44,6 @@ def has_responder(settings: Mapping[str, Any]) -> bool:
     return any(isinstance(estimand, dict) and "responder" in estimand for estimand in listed)
 
 
-def bootstraps(written: Mapping[str, Any]) -> bool:
-    usual = "model" if written["method"] in ("ancova", "change_score") else "bootstrap"
-    return bool(written.get("variance", usual) == "bootstrap")
-
-
 def responder_out_of_range(case: Case, row: Cells) -> bool:
     """Its Wald limits left the possible range, or it had no variance."""
     if not row["estimand"].startswith("responder"):

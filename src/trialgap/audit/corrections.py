@@ -43,6 +43,13 @@ CORRECTIONS: list[Correction] = [
         refusal=r"is labelled .+ List it under `missing_values`",
     ),
     Correction(
+        name="null-as-category",
+        wrong="SPSS's `#NULL!` in a covariate of text was a category, not a missing value.",
+        affects="Such covariates, unless the trial has `missing_covariates: mean_and_indicator`.",
+        # An archived analysis ran, so its covariates had no gaps as they were read then.
+        refusal=r"column .+ has no value(\.| for subjects .+) Supply the values",
+    ),
+    Correction(
         name="percent-threshold",
         wrong="A percentage was taken as a fraction, so that nobody could succeed or respond.",
         affects="A threshold such as -30 on the scale `relative_change`.",
@@ -157,7 +164,6 @@ CHANGED_DEFAULTS: list[ChangedDefault] = [
         ),
         key="small_sample_correction",
         old=False,
-        applies=affected.bootstraps,
         why="Bootstrap variances fell short in small trials and were referred to the normal law, "
         "so tests rejected too often.",
     ),

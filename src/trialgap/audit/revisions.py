@@ -20,7 +20,7 @@ INTERVALS = frozenset(
     | {"coverage", "interval_length", "rejection_rate", "ungated_rate", "type_1_error"}
 )
 STANDARD_ERRORS = INTERVALS | frozenset(
-    {"se", "se_mc_se", "df", "rho", "worst_case_error"}
+    {"se", "se_mc_se", "df", "numerator_df", "rho", "worst_case_error"}
     | {"estimated_variance", "mean_se", "variance_ratio"}
 )
 ESTIMATES = STANDARD_ERRORS | frozenset(
