@@ -41,6 +41,7 @@ class Change:
     def label(self) -> str:
         row = self.row
         shown = {*_KEYS, "procedure"} - ({"endpoint"} if "analysis" in row else set())
+        shown -= {"measure"} if row.get("measure") == "difference" else set()
         named = [key for key in row if key in shown and row[key]] or list(row)[:1]
         return ", ".join(row[key] for key in named).join("[]")
 
