@@ -7,7 +7,7 @@ from pathlib import Path
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
-from benchmarks import against_python, against_r, growth, lost_follow_up, reruns
+from benchmarks import against_python, against_r, batching, growth, lost_follow_up, reruns
 from benchmarks.measuring import UnavailableError
 
 BENCHMARKS = {
@@ -15,6 +15,7 @@ BENCHMARKS = {
     "multiple_imputation": against_r.multiple_imputation,
     "mmrm": against_r.mmrm,
     "two_stage": against_r.two_stage,
+    "logistic": batching.logistic_after_imputation,
     "counts": lost_follow_up.counts,
     "times_to_event": lost_follow_up.times_to_event,
     "empirical_likelihood": against_python.empirical_likelihood,

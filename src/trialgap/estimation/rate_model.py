@@ -34,6 +34,16 @@ class RateModel(OnePassModel):
         """The coefficients of `design`, and then the dispersion."""
         return fit_negative_binomial(self.design, values, self._exposure, weights)
 
+    def against_sandwich(self, counts: Floats, parameters: Floats) -> Floats:
+        """(arms, arms): about what share of the sandwich's standard error the model's is."""
+        means = self._exposure * np.exp(self.design @ parameters[:-1])
+        damped = 1 / (1 + parameters[-1] * means)
+        information = (means * damped) @ self.in_arm
+        robust = ((counts - means) * damped) ** 2 @ self.in_arm / information**2
+        model = 1 / information
+        shares = (model[:, None] + model) / np.maximum(robust[:, None] + robust, 1e-300)
+        return np.sqrt(np.where(np.eye(len(model)), 1.0, shares))
+
     def fitted(self, values: Floats, weights: Floats) -> tuple[Floats, Floats]:
         found, arms = self.parameters(values, weights), len(self.sizes)
         levels, slopes = found.parameters[:, :arms], found.parameters[:, arms:-1]

@@ -102,3 +102,10 @@ def test_a_small_trial_is_warned_of():
     for size, warned in ((25, True), (200, False)):
         notes = fitted(counts(size)).earlier.notes
         assert any(note.warning and "large samples" in note.text for note in notes) == warned
+
+
+def test_a_small_arm_with_more_spread_is_warned_of():
+    wide, narrow = counts(150, k=3).query("arm == 'A'"), counts(600, k=0.1).query("arm == 'B'")
+    for frame, warned in ((pd.concat([wide, narrow]), True), (counts(300), False)):
+        notes = fitted(frame.reset_index(drop=True), covariates="x").earlier.notes
+        assert any("may not share one dispersion" in note.text for note in notes) == warned

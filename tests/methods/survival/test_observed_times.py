@@ -78,7 +78,7 @@ def test_one_arm_keeps_its_median_where_the_other_has_none():
     trial = read(times(80, (1, 0.1), rate=2), TIME)
     rows = table(finished(trial, method="kaplan_meier", estimands={"quantile": 0.5}), "estimates")
     assert rows.lower[0] < np.log(2) / 2 < rows.upper[0]
-    assert rows.estimate[1:].isna().all()
+    assert rows[BOUNDED][1:].isna().all(axis=None)
 
 
 @pytest.mark.parametrize(

@@ -104,5 +104,6 @@ def _quantiles(curves: list[KaplanMeier], by_arm: list[Floats], level: float) ->
     sides = np.abs(profile[:, np.searchsorted(profile[0, :, 0], z), 1:] - estimates[:, None])
     finite = np.isfinite(sides)
     errors = np.where(finite, sides, 0.0).sum(axis=1) / np.maximum(finite.sum(axis=1), 1) / z
+    errors[np.isnan(estimates)] = np.nan
     sizes = np.array([len(own) for own in by_arm], float)
     return ArmEstimates(estimates, np.diag(errors**2), sizes, profile=profile)
