@@ -9,6 +9,7 @@ from trialgap.analysis.methods_paragraph import methods_paragraph
 from trialgap.analysis.result_rows import result_rows
 from trialgap.core.wording import joined
 from trialgap.reporting.blocks import AnalysisView, Block, Grid, Heading, Paragraph
+from trialgap.reporting.claims_grid import claims_blocks, multiplicity_sentence
 from trialgap.reporting.efficiency import efficiency_blocks
 from trialgap.reporting.follow_up_curves import follow_up_blocks
 from trialgap.reporting.forest import forest_plots
@@ -32,11 +33,13 @@ class Section:
 
 def outline(contents: ReportContents) -> list[Section]:
     answers = [Section(trial.name, list(_answer(trial))) for trial in contents.trials]
-    sections = [_trial_section(trial, contents.list_subjects) for trial in contents.trials]
+    sections = [_trial_section(trial, contents) for trial in contents.trials]
     if len(answers) == 1:
         sections.insert(0, Section("The answer", answers[0].blocks))
     elif answers:
         sections.insert(0, Section("The answer", parts=answers))
+    if contents.families:
+        sections.insert(0, Section("Which claims survive", [*claims_blocks(contents)]))
     for name, rows in contents.simulations.items():
         sections.append(Section(f"Simulation: {name}", [*simulation_blocks(rows)]))
     return [*sections, Section("How this report was made", list(_provenance(contents)))]
@@ -54,19 +57,23 @@ def _answer(trial: TrialContents) -> Iterator[Block | Verdict]:
         yield Paragraph(f"{joined(names)}: {text}", warning=True)
 
 
-def _trial_section(trial: TrialContents, list_subjects: bool) -> Section:
+def _trial_section(trial: TrialContents, contents: ReportContents) -> Section:
+    list_subjects = contents.list_subjects
     parts = [
         Section("Who is missing", [*missingness_blocks(trial.trial, list_subjects=list_subjects)]),
         Section("Follow-up", [*follow_up_blocks(trial.trial)])
         if trial.trial.follow_up
         else Section("Trajectories", [*trajectory_blocks(trial.trial)]),
         Section("Estimators side by side", [*efficiency_blocks(trial.analyses)]),
-        *(Section(f"Analysis: {view.name}", [*_analysis(view)]) for view in trial.analyses),
+        *(
+            Section(f"Analysis: {view.name}", [*_analysis(view, contents)])
+            for view in trial.analyses
+        ),
     ]
     return Section(f"Endpoint: {trial.name}", parts=[part for part in parts if part.blocks])
 
 
-def _analysis(view: AnalysisView) -> Iterator[Block]:
+def _analysis(view: AnalysisView, contents: ReportContents) -> Iterator[Block]:
     notes = view.earlier.notes
     yield estimates_grid(result_rows([view], "estimates"))
     yield tests_grid(result_rows([view], "tests"))
@@ -74,7 +81,7 @@ def _analysis(view: AnalysisView) -> Iterator[Block]:
     yield from (Paragraph(note.text) for note in notes if not note.warning)
     yield from panel_blocks(view)
     yield Heading("Methods")
-    yield Paragraph(methods_paragraph(view))
+    yield Paragraph(methods_paragraph(view, multiplicity_sentence(contents.families, view.name)))
 
 
 def _provenance(contents: ReportContents) -> Iterator[Block]:
