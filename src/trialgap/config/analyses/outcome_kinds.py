@@ -95,6 +95,8 @@ def _for_events(settings: AnalysisSettings, kind: str) -> Iterator[str]:
     for estimand in vars(settings).get("estimands", ()):
         if kind_of(estimand) == "quantile" and estimand.quantile.scale != "outcome":
             yield "estimands: the quantile of a time to event takes no `scale`."
+    if vars(settings).get("interval"):
+        yield f"interval: there is no choice of interval for {_NAMES[kind]}. Remove it."
     if settings.method == "kaplan_meier" and settings.covariates:
         yield "covariates: Kaplan–Meier curves are unadjusted. Remove them, or use `cox`."
     if isinstance(settings, ImputationSettings):
