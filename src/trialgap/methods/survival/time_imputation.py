@@ -109,8 +109,8 @@ def describe(context: Step) -> str:
     from_curves = [isinstance(one, AtTime) for one in context.settings.estimands]
     curves = (
         "Shares without an event and restricted means are those of each arm's Kaplan–Meier curve, "
-        "with Greenwood's variance. A share has Wilson's interval at its effective sample size, and "
-        "a difference of shares Newcombe's."
+        "with Greenwood's variance. A share has Wilson's interval at its effective sample size, "
+        "and a difference of shares Newcombe's."
     )
     sentences = [describe_imputation(context, model)]
     sentences += [cox.describe_model(context)] * (not all(from_curves))
