@@ -52,7 +52,8 @@ def outcomes(trials, procedures, alpha):
         analyses = {name: analysed(data, name, 2 * seed + k) for k, name in enumerate(ENDPOINTS)}
         claims = claims_of(Family(**FAMILIES["holm"]), analyses)
         p_values = {key: one.decider()(one.record()).p_value for key, one in claims.items()}
-        rows.append({"unadjusted": min(list(p_values.values())[1:]) <= alpha})
+        alone = [p <= alpha for key, p in p_values.items() if key != "pain_high"]
+        rows.append({"each_alone": np.mean(alone), "unadjusted": any(alone)})
         for name, family in families.items():
             keys = np.array(list(family.hypotheses))
             found = adjust(family, [*map(claims.get, keys)], np.array([*map(p_values.get, keys)]))

@@ -15,7 +15,6 @@ from scipy import special
 from trialgap.core.arrays import Floats
 from trialgap.hypotheses.student import critical_value
 
-_LOG2_DIRECTIONS = 19
 _COSINES = np.linspace(-1, 1, 8192)
 _NO_VARIANCE = 1e-12
 _NORMAL_DF = 1e9
@@ -51,14 +50,14 @@ class LargestStatistic:
 
     def _exceeding(self, statistic: float, df: float) -> Floats:
         """For each cosine, the chance that its product with the radius exceeds the statistic."""
-        squared = (statistic / _COSINES) ** 2
+        squared = (statistic / _COSINES[_COSINES > 0]) ** 2
         if df > _NORMAL_DF:
             longer = special.chdtrc(self._dimensions, squared)
         else:
             longer = special.fdtrc(self._dimensions, df, squared / self._dimensions)
         if statistic >= 0:
-            return np.where(_COSINES > 0, longer, 0.0)
-        return np.where(_COSINES > 0, 1.0, 1 - longer)
+            return np.concatenate([np.zeros_like(longer), longer])
+        return np.concatenate([1 - longer[::-1], np.ones_like(longer)])
 
 
 def _root(correlation: Floats) -> Floats:
@@ -76,8 +75,9 @@ def _directions(planes: int) -> Floats:
     """(2 · planes, points): each plane has a uniform angle, and a Dirichlet share of the length."""
     from scipy.stats.qmc import Sobol
 
-    net = Sobol(2 * planes - 1, scramble=False).random_base2(_LOG2_DIRECTIONS).T
-    net += math.ldexp(0.5, -_LOG2_DIRECTIONS)
+    digits = 15 if planes == 1 else 19  # a circle needs far fewer points
+    net = Sobol(2 * planes - 1, scramble=False).random_base2(digits).T
+    net += math.ldexp(0.5, -digits)
     left = np.cumprod(net[1::2] ** (1 / np.arange(planes - 1, 0, -1))[:, None], axis=0)
     lengths = np.sqrt(-np.diff(left, axis=0, prepend=1.0, append=0.0))
     angles = 2 * math.pi * net[::2]
