@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from tests.support import contrasts, finished, make_trial, table
+from trialgap.core.trial import Events
 
 PLAIN = {"small_sample_correction": False}
 EXACT = {"method": "distributional", "imputations": "exact"}
@@ -72,3 +73,18 @@ def test_a_rate_gets_its_unbiased_variance_and_no_t():
     found = table(finished(make_trial(y, arm), **EXACT, **settings), "estimates")[:2]
     np.testing.assert_allclose(found.se**2, found.estimate * (1 - found.estimate) / 11, rtol=0.025)
     assert np.isinf(found.df).all()
+
+
+def test_imputing_from_a_few_retrieved_subjects_costs_degrees_of_freedom():
+    """In each arm of 40, 30 stop and 6 of those return. They carry nearly all of the variance."""
+    y, arm, _ = unequal_arms(sizes=(40, 40), sds=(1.0, 1.0))
+    place = np.arange(80) % 40
+    y[place < 24] = np.nan
+    events = Events(np.where(place < 30, 0, 1), np.where(place < 30, 0, -1), ("stopped",))
+    trial = make_trial(y, arm, events=events)
+    retrieved, at_random = (
+        table(finished(trial, **EXACT, assumptions=name), "estimates").df[0]
+        for name in ("retrieved_dropout", "mar")
+    )
+    assert at_random == pytest.approx(15)
+    assert 5 < retrieved < 5.7  # Satterthwaite's from the two groups, with 5 and 9, is 5.67.

@@ -90,3 +90,11 @@ def analysed(**keys):
 def test_refusals(changes, message):
     with pytest.raises(ConfigError, match=message):
         summary(**changes)
+
+
+def test_named_warnings_of_any_stage_are_counted():
+    trial = TRIAL | {"missing": [{"rate": 0.02}]}
+    warnings = {"left_out": "Only complete cases", "never": "no such words"}
+    rows = summary(trial=trial, warnings=warnings, replicates=200)
+    rates = {row["detail"]: row["value"] for row in rows if row["metric"] == "warning_rate"}
+    assert rates == {"left_out": pytest.approx(1 - 0.98**40, abs=0.11), "never": 0}

@@ -61,6 +61,8 @@ class Scenario(Settings):
     """What is run on each trial."""
     truths: list[Truth]
     """What the estimates aim at."""
+    warnings: dict[Label, Label] = Field(default_factory=dict)
+    """Warnings to count, by name: each is a phrase of the warning's text."""
 
 
 class Template(Settings):
@@ -72,6 +74,8 @@ class Template(Settings):
     """The analyses of each trial, by name, with the keys of any other analysis."""
     truths: list[Any] = Field(default_factory=list)
     """True differences between arms, which bias and coverage need."""
+    warnings: dict[Label, Label] = Field(default_factory=dict)
+    """Warnings to count, by name: each is a phrase of the warning's text."""
     parameters: Parameters = Field(default_factory=dict)
     """Parameters' values where the grid does not set them."""
     grid: dict[Label, OneOrMore[bool | int | float | str] | dict[Label, Parameters]] = Field(
@@ -89,6 +93,7 @@ class Template(Settings):
         found, used = {}, set[str]()
         for label, parameters in self.points(used):
             filled = filled_in(parts, parameters, used)
+            filled["warnings"] = self.warnings
             found[label] = validated(Scenario.model_validate, filled, label or "its scenario")
         for axis in self.grid:
             if not any(used.intersection(values) for _, values in self._levels(axis)):

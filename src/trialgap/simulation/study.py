@@ -25,9 +25,9 @@ def run_study(
 ) -> Findings:
     """These replicates of every scenario. `tracked` sees each one start."""
     return combined(
-        Experiment(name, label, seed, partial(draw_trial, one.trial), one.analyses).run(
-            tracked(replicates)
-        )
+        Experiment(
+            name, label, seed, partial(draw_trial, one.trial), one.analyses, one.warnings
+        ).run(tracked(replicates))
         for label, one in scenarios.items()
     )
 

@@ -20,6 +20,7 @@ from trialgap.estimation.normal_sample import NormalSample
 from trialgap.estimation.samples import Sample
 from trialgap.imputation.importance import Refits
 from trialgap.methods.normal.completion import Completion
+from trialgap.methods.normal.fresh_draws import donors_for
 from trialgap.methods.normal.imputation_models import Models
 from trialgap.methods.normal.imputation_wording import ADVICE
 from trialgap.methods.normal.impute_stage import stored
@@ -57,7 +58,21 @@ class ExactCompletion(Completion):
         residuals, rates = self._residuals, isinstance(estimand, Responders | Shares)
         if isinstance(estimand.model, ArmMeans | MantelHaenszel):
             residuals = residuals.for_imputation_only(models.trial.arm_sizes)
+        for donors in self._retrieved:
+            residuals = residuals.leaning_on(*donors)
         return corrected(record, residuals, models.resampling, models.trial.arm, rates=rates)
+
+    @cached_property
+    def _retrieved(self) -> list[tuple[int, int, int, int]]:
+        """Each arm that imputes from retrieved dropouts: their count, and the design's shape."""
+        trial, imputer, name, found = self.models.trial, self.imputer, "retrieved_dropout", []
+        for law in imputer.fresh:
+            subject = imputer.roster.missing[law.who[0]]
+            if imputer.scenario.assumes(name)[subject]:
+                arm, (imputed, width) = int(trial.arm[subject]), law.design.shape
+                donors = donors_for(trial, imputer.scenario, name, arm, imputer.occasion.visits[0])
+                found.append((arm, int(donors.sum()), imputed, width))
+        return found
 
     @cached_property
     def _residuals(self) -> Residuals:
