@@ -13,6 +13,7 @@ import pytest
 import yaml
 
 import trialgap
+from tests.follow_up_trials import COUNT, TIME, counts, times
 from trialgap.config.plan import Plan, load_plan
 from trialgap.config.trial_settings import TrialSettings
 from trialgap.pipeline.example_data import write_example_data
@@ -82,7 +83,13 @@ def test_yaml_example_works(text, folder, shared_data):
             own = {k: v for k, v in given["analyses"].items() if plan.trial_of(k) == name}
             assert set(trialgap.analyse(data, trial, quick(own)).tests.analysis) == set(own)
     elif given.keys() <= TrialSettings.model_fields.keys():
-        assert TrialSettings.model_validate(LONG | given)
+        one_row = {"visit": None} if given.keys() & {"count", "time_to_event"} else {}
+        assert TrialSettings.model_validate(LONG | one_row | given)
+    elif "negative_binomial" in text or "kaplan_meier" in text:
+        draw, kind = (counts, COUNT) if "negative_binomial" in text else (times, TIME)
+        data = draw(40, rate=2).rename(columns={"x": "prior", "site": "region"})
+        trial = {"arm": "arm", "control": "A", "events": {"reason": "why"}, **kind}
+        assert trialgap.analyse(data, trial, quick(given["analyses"])).estimates.se.gt(0).all()
     else:
         analyses = given.get("analyses") or {"main": {"method": "conditional_mean", **given}}
         arms = ["Cont", "FT", "CBT"] if "three_arm" in text else ["PLACEBO", "DRUG"]

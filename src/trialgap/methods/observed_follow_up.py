@@ -14,12 +14,12 @@ from trialgap.methods.planned_model import covariate_design
 
 
 def with_follow_up(trial: Trial) -> Ints:
-    """The subjects who were followed at all. Every arm must have some."""
+    """The subjects who were ever at risk: everyone, if there are events at time 0."""
     follow_up = trial.followed()
-    rows = np.flatnonzero((follow_up.time > 0) | (follow_up.count > 0))
+    rows = np.flatnonzero(follow_up.time > 0)
     if empty := _arms_without(trial, rows):
         raise DataError(f"arm {empty} has no follow-up. Leave it out with `where`.")
-    return rows
+    return np.arange(len(trial.arm)) if follow_up.count[follow_up.time == 0].any() else rows
 
 
 def require_events(trial: Trial, rows: Ints) -> None:
@@ -48,8 +48,8 @@ def require_determined(trial: Trial, record: ArmEstimates) -> ArmEstimates:
         return record
     strata = " or strata" * (trial.kind == "time_to_event")
     raise FitError(
-        "the model has no finite estimate of the arms' ratio: among subjects who can be compared, "
-        f"all events fall in one arm. Use fewer covariates{strata}."
+        "the model reaches no finite estimate of the arms' ratio, as when all the events among "
+        f"comparable subjects fall in one arm. Use fewer covariates{strata}."
     )
 
 
