@@ -246,3 +246,12 @@ def test_a_conditional_odds_ratio_is_calibrated_only_where_its_truth_is_known():
     assert_allclose(rows.truth, [np.nan, 0], atol=1e-9)
     with pytest.raises(ConfigError, match="cannot be calibrated"):
         hypotheses(trial, tests=[{"type": "non_inferiority", "margin": 0.8}], **settings)
+
+
+@pytest.mark.parametrize(
+    ("size", "measure", "warned"),
+    [(40, "difference", True), (40, "conditional_odds_ratio", False), (60, "difference", False)],
+)
+def test_a_small_trial_is_warned_of_walds_difference(size, measure, warned):
+    view = analysed(counted(24, 14, size), "logistic", measures=measure)
+    assert any("seem too sure" in note.text for note in view.earlier.notes) == warned

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from trialgap.analysis.intervals import NO_SPREAD, SCORE_INTERVALS, has_few_events, is_adjusted
 from trialgap.analysis.quantities import Step, quantity_of
 from trialgap.config.analyses.common_settings import Interval
-from trialgap.core.outputs import is_share, rows_of
+from trialgap.core.outputs import Row, is_share, rows_of
 from trialgap.core.record import ArmEstimates, is_ratio
-from trialgap.core.wording import joined, measure_name, visit_name
+from trialgap.core.wording import CONTRAST, joined, measure_name, visit_name
 from trialgap.estimation.ratios import lacks_events
 
 _DESCRIPTIONS: dict[Interval, str] = {
@@ -30,6 +30,7 @@ _DESCRIPTIONS: dict[Interval, str] = {
         "by inverting it. Each arm has a Wilson interval."
     ),
 }
+_SMALL_ARM = 50
 _SCORE_NAMES = {
     "farrington_manning": "Farrington–Manning",
     "miettinen_nurminen": "Miettinen–Nurminen",
@@ -46,8 +47,25 @@ def describe_intervals(context: Step) -> str:
     return " ".join([*_of_rates(context, rates), *_of_ratios(context, rates)])
 
 
-def corrected_ratios(context: Step, rows: list[dict[str, str]]) -> Iterator[str]:
-    """Warnings, from the rows of the estimates."""
+def rate_warnings(context: Step, rows: list[Row]) -> Iterator[str]:
+    """From the rows of the estimates."""
+    yield from _corrected_ratios(context, rows)
+    logistic = getattr(context.settings, "adjust", "") == "logistic"
+    by_wald = any(
+        is_share(row["estimand"])
+        and (row["versus"] == CONTRAST or (logistic and row["measure"] == "difference"))
+        for row in rows
+    )
+    if by_wald and min(row["n"] for row in rows) < _SMALL_ARM:
+        yield (
+            f"An arm has fewer than {_SMALL_ARM} subjects. A difference of rates after logistic "
+            "regression, and a contrast or trend of rates, can then seem too sure: at 25 per arm a "
+            "level of 2.5% is about 3.5%. Between two arms, `conditional_odds_ratio` and the test "
+            "of `adjust: mantel_haenszel` hold their level."
+        )
+
+
+def _corrected_ratios(context: Step, rows: list[Row]) -> Iterator[str]:
     for target, record in context.earlier.estimates.items():
         quantity, arms = quantity_of(context, target.estimand), len(record.subjects)
         used = {row["measure"] for row in rows if row["estimand"] == target.estimand}

@@ -14,7 +14,7 @@ from trialgap.analysis.comparisons import (
     planned_record,
     two_arms,
 )
-from trialgap.analysis.interval_wording import corrected_ratios
+from trialgap.analysis.interval_wording import rate_warnings
 from trialgap.analysis.intervals import check_interval
 from trialgap.analysis.methods_paragraph import common_notes
 from trialgap.analysis.quantities import Step, measures_of, quantity_of, suited
@@ -77,7 +77,7 @@ def run_tests(context: Step) -> Output:
     if three_arm:
         tables["three_arm"] = table_from_rows([found.details for found in three_arm])
     notes = common_notes(context)
-    notes += [Note(text, warning=True) for text in corrected_ratios(context, estimates)]
+    notes += [Note(text, warning=True) for text in rate_warnings(context, estimates)]
     notes += [note for found in three_arm for note in found.notes]
     notes += [note for _, note in tested if note]
     notes += _similarity_notes(context, questions)
