@@ -33,10 +33,11 @@ class Mean:
         return sample.expected()
 
     def estimates(self, sample: Sample) -> Floats:
-        return self.model.estimates(self.values(sample), sample.weights)[..., None]
+        values, level = self.values(sample), sample.roster.level
+        return self.model.estimates(values[:, level], sample.weights[:, level])[..., None]
 
     def fits(self, sample: CompletedSample) -> Floats:
-        return self.model.fit(self.values(sample))[..., None]
+        return self.model.fit(self.values(sample)[:, sample.roster.level])[..., None]
 
 
 @dataclass(frozen=True)

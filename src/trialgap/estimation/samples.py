@@ -31,10 +31,11 @@ class Scale:
 class Roster:
     """Who has an outcome at the visit and who has none, arm by arm."""
 
-    def __init__(self, outcome: Floats, arm: Ints) -> None:
-        self.outcome = outcome
-        absent = np.isnan(outcome)
-        self.members = [np.flatnonzero(arm == k) for k in range(arm.max() + 1)]
+    def __init__(self, outcome: Floats, arm: Ints, level: Ints | slice = slice(None)) -> None:
+        """Only the subjects of `level` are analysed, and only their gaps are filled."""
+        self.outcome, self.level = outcome, level
+        absent, rows = np.isnan(outcome), np.arange(len(arm))[level]
+        self.members = [rows[arm[rows] == k] for k in range(arm.max() + 1)]
         self.known = [members[~absent[members]] for members in self.members]
         self.unknown = [members[absent[members]] for members in self.members]
         self.missing: Ints = np.concatenate(self.unknown)

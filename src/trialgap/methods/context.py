@@ -10,7 +10,7 @@ import numpy as np
 
 from trialgap.config.analyses.common_settings import AnalysisSettings, Average
 from trialgap.config.analyses.outcome_kinds import outcome_mismatch
-from trialgap.core.arrays import Floats
+from trialgap.core.arrays import Floats, Ints
 from trialgap.core.errors import ConfigError
 from trialgap.core.labels import match_label
 from trialgap.core.outputs import Output, Target
@@ -46,6 +46,13 @@ class Context(Generic[S_co]):
     """Everything that this analysis's earlier stages returned."""
     results_only: bool = False
     """Skip what serves only diagnostics and Monte Carlo errors, as a simulated trial may."""
+    level: Ints | slice = field(default_factory=lambda: slice(None))
+    """Whose completed data an imputing method's `estimate` analyses: all, or a subgroup's level."""
+
+    @property
+    def rows(self) -> Ints:
+        """The subjects of `level`."""
+        return np.arange(len(self.recorded.arm))[self.level]
 
     @cached_property
     def trial(self) -> Trial:
