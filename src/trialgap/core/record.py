@@ -13,7 +13,7 @@ MEASURES = ("difference", "ratio", "odds_ratio", "conditional_odds_ratio", "haza
 FEW_EVENTS = 2.0
 """With fewer successes or failures than this, a rate's estimated variance says next to nothing."""
 
-_VECTORS = ("estimate", "imputed_estimates", "replicates", "reduced_estimates")
+_VECTORS = ("estimate", "imputed_estimates", "replicates", "resamples", "reduced_estimates")
 _SQUARES = (
     *("covariance", "variance_noise", "model_covariance"),
     *("imputed_covariances", "reduced_covariances"),
@@ -66,6 +66,9 @@ class ArmEstimates:
     """(B, A): bootstrap estimates."""
     replicate_variances: Floats | None = None
     """(B, A): each replicate's own variances, where a formula gives them."""
+    resamples: Floats | None = None
+    """(B, A): for a subgroup's level, the estimates under each of the weights that it shares with
+    the other levels, bootstrap or jackknife. NaN where one failed."""
 
     reduced_estimates: Floats | None = None
     """(J, A): `estimate` with each of J groups of random draws left out in turn.

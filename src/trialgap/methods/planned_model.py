@@ -35,9 +35,9 @@ _MOST_STRATA = 1000
 def model_of_means(
     context: Step, visit: int, rows: Ints | None = None, *, own_variances: bool = False
 ) -> tuple[AnalysisModel, list[Note]]:
-    """For the values of the subjects `rows`; by default, of all."""
+    """For the values of the subjects `rows`; by default, of the context's `level`."""
     trial, adjust = context.trial, context.settings.adjust
-    rows = np.arange(len(trial.arm)) if rows is None else rows
+    rows = context.rows if rows is None else rows
     if adjust == "none":
         return ArmMeans(trial.arm[rows], rates=False), []
     own: Own = "slopes" if adjust == "interacted" else "variance" if own_variances else "nothing"
@@ -49,7 +49,7 @@ def model_of_rates(
     context: Step, visit: int, rows: Ints | None = None
 ) -> tuple[AnalysisModel, list[Note]]:
     trial, settings = context.trial, context.settings
-    rows = np.arange(len(trial.arm)) if rows is None else rows
+    rows = context.rows if rows is None else rows
     measures = tuple(settings.measures)
     if settings.adjust == "logistic":
         design, notes = covariate_design(context, visit, rows)

@@ -53,7 +53,8 @@ def wanted_at(
         )
     notes = check_adjustment(context, means="mean" in settings.estimands, rates=bool(responders))
     # Draws are sorted once for each scale, which they know by its identity.
-    scale_for, unadjusted = cache(lambda name: _scale(trial, name)), ArmMeans(trial.arm, rates=True)
+    scale_for = cache(lambda name: _scale(trial, name))
+    unadjusted = ArmMeans(trial.arm[context.level], rates=True)
     wanted, on_model = [], list[Note]()
     for label, planned in labelled(settings.estimands):
         if isinstance(planned, ResponderEstimand):
