@@ -29,6 +29,7 @@ class Stage(IntEnum):
     ESTIMATE = 3
     TEST = 4
     CALIBRATE = 5
+    SUBGROUPS = 6
 
 
 class Settings(BaseModel):

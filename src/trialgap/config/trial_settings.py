@@ -159,6 +159,8 @@ class EndpointSettings(FileSettings):
     """What people read in place of the name, such as Body weight."""
     unit: Label | None = None
     """The unit of the score, such as kg."""
+    population: Label | None = None
+    """What the study tables call the subjects analysed, such as Full analysis set."""
     arm_labels: dict[Label, Label] = Field(default_factory=dict)
     """What people read for each arm, in the order to show. Result tables keep the data's labels."""
     subject_table: SubjectTable | None = None

@@ -112,6 +112,17 @@ class Trial:
         return ~np.isnan(self.outcome)
 
     @property
+    def measured(self) -> Bools:
+        """Observed, and neither filled in by the file nor set by a strategy."""
+        filled = [one for one in (self.carried_forward, self.assigned) if one is not None]
+        return np.asarray(self.observed & ~np.any(filled, axis=0))
+
+    @property
+    def arm_order(self) -> list[int]:
+        """As people should see them: those with `arm_labels` in that order, then any others."""
+        return list(dict.fromkeys(map(self.arms.index, (*self.arm_labels, *self.arms))))
+
+    @property
     def arm_sizes(self) -> Ints:
         return np.bincount(self.arm, minlength=len(self.arms))
 

@@ -88,7 +88,7 @@ def pooled_estimates(
     """`models` are by estimand."""
     trial, estimates = context.trial, {}
     for scenario in scenarios(trial, context.settings):
-        values = complete(context, scenario.name, subject_shifts(context))
+        values = complete(context, scenario.name, subject_shifts(context))[:, context.level]
         for estimand, model in models.items():
             record = require_determined(trial, _pooled(context, model, model.fit(values)))
             estimates[Target(scenario.name, estimand, trial.visits[0])] = record
@@ -102,7 +102,8 @@ def delta_stress(context: Step, target: Target, complete: Complete, model: Analy
 
     @lru_cache(maxsize=_KEPT_FITS)
     def fits_at(*shifts: float) -> Floats:
-        return model.fit(complete(context, target.assumption, others + np.take(shifts, trial.arm)))
+        values = complete(context, target.assumption, others + np.take(shifts, trial.arm))
+        return model.fit(values[:, context.level])
 
     def fits(shifts: Floats) -> Floats:
         return fits_at(*shifts)

@@ -68,12 +68,12 @@ def completed(context: Step, assumption: str, shifts: Floats) -> Floats:
 
 
 def estimate(context: Step) -> Output:
-    model, notes = model_of_counts(context, np.arange(len(context.trial.arm)), completed=True)
+    model, notes = model_of_counts(context, context.rows, completed=True)
     return lost_follow_up.pooled_estimates(context, completed, {"rate": model}, notes)
 
 
 def stress(context: Step, target: Target) -> Stress:
-    model, _ = model_of_counts(context, np.arange(len(context.trial.arm)), completed=True)
+    model, _ = model_of_counts(context, context.rows, completed=True)
     return lost_follow_up.delta_stress(context, target, completed, model)
 
 

@@ -91,12 +91,12 @@ def models_of_times(context: Step, rows: Ints) -> tuple[dict[str, AnalysisModel]
 
 
 def estimate(context: Step) -> Output:
-    models, notes = models_of_times(context, np.arange(len(context.trial.arm)))
+    models, notes = models_of_times(context, context.rows)
     return lost_follow_up.pooled_estimates(context, completed, models, notes)
 
 
 def stress(context: Step, target: Target) -> Stress:
-    models, _ = models_of_times(context, np.arange(len(context.trial.arm)))
+    models, _ = models_of_times(context, context.rows)
     return lost_follow_up.delta_stress(context, target, completed, models[target.estimand])
 
 

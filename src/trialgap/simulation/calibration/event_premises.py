@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from trialgap.core.arrays import Floats, Ints
+from trialgap.core.errors import ConfigError
+from trialgap.core.wording import estimand_name
 from trialgap.estimation.survival_models import CoxModel
 from trialgap.methods.context import Context
 from trialgap.methods.counts.negative_binomial import model_of_counts
@@ -34,6 +36,12 @@ def hazards(context: Context[Any]) -> Iterator[Premise]:
 
 def curves(context: Context[Any]) -> Iterator[Premise]:
     """Every simulated trial must estimate the same thing, so a default time is fixed here."""
+    for target, record in context.earlier.estimates.items():
+        if np.isnan(record.estimate).any():
+            raise ConfigError(
+                f"calibrate: the {estimand_name(target.estimand)} is not reached in every arm, so "
+                "it has no true value to simulate. Put it in an analysis without `calibrate`."
+            )
     settings = context.settings.model_copy(update={"estimands": planned_estimands(context)})
     text = f"Times followed each arm's own curve. {_LOSS}"
     yield Premise("mar", CurveLaw(context, "mar"), _as_analysed(settings), text)
