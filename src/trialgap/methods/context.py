@@ -90,6 +90,10 @@ class Context(Generic[S_co]):
         """The one that a result's `visit` names."""
         return next(one for one in self.occasions() if one.label == label)
 
+    def main_occasion(self) -> Occasion:
+        """The last visit that is analysed or, with none, the first average."""
+        return max(self.occasions(), key=lambda one: one.visits * (len(one.visits) == 1))
+
     def visits(self) -> list[int]:
         """Every visit that some result rests on, in time order."""
         return sorted({visit for one in self.occasions() for visit in one.visits})
@@ -120,6 +124,8 @@ class Stress:
 
 
 class Method(Protocol):
+    """One that fills the gaps also has `completed_data(context, at)`: see `completed_data.py`."""
+
     def fit(self, context: Context[Any]) -> Output:
         """Fit the models, to the trial and to any resamples."""
 
