@@ -6,7 +6,8 @@ from scipy.optimize import minimize
 from scipy.special import expit
 from statsmodels.tools.numdiff import approx_hess
 
-from trialgap.imputation.logistic_chain import fit_chain
+from trialgap.imputation.logistic_chain import LogisticChain
+from trialgap.imputation.penalised_logistic import bootstrap
 
 
 def test_one_visit_is_close_to_maximum_likelihood():
@@ -14,10 +15,10 @@ def test_one_visit_is_close_to_maximum_likelihood():
     design = np.column_stack([np.ones(3000), rng.normal(50, 10, 3000)])
     outcome = (rng.random(3000) < expit(design @ [-2, 0.05])).astype(float)
     outcome[:500] = np.nan
-    (link,) = fit_chain(design, outcome[:, None])
+    (link,) = LogisticChain(design, outcome[:, None]).links()
     expected = sm.Logit(outcome[500:], design[500:]).fit(disp=0)
     np.testing.assert_allclose(link.coefficients, expected.params, rtol=3e-3)
-    np.testing.assert_allclose(link.factor @ link.factor.T, expected.cov_params(), rtol=3e-3)
+    np.testing.assert_allclose(link.se, expected.bse, rtol=3e-3)
 
 
 def test_gaps_are_summed_over_as_in_the_observed_data_likelihood():
@@ -39,7 +40,12 @@ def test_gaps_are_summed_over_as_in_the_observed_data_likelihood():
         return -counts @ np.log(likelihoods)
 
     expected = minimize(deviance, np.zeros(3)).x
-    links = fit_chain(np.ones((size, 1)), outcomes)
+    chain = LogisticChain(np.ones((size, 1)), outcomes)
+    links = chain.links()
     np.testing.assert_allclose(np.r_[*(link.coefficients for link in links)], expected, atol=0.01)
-    information = np.linalg.inv(links[1].factor @ links[1].factor.T)
-    np.testing.assert_allclose(information, approx_hess(expected, deviance)[1:, 1:], rtol=0.01)
+    information = approx_hess(expected, deviance)
+    given_the_first = np.linalg.inv(information[1:, 1:]).diagonal()
+    np.testing.assert_allclose(links[1].se ** 2, given_the_first, rtol=0.01)
+    drawn = np.hstack(bootstrap(chain.refitted, size, 600, rng))
+    spread = np.sqrt(np.linalg.inv(information).diagonal())
+    np.testing.assert_allclose(drawn.std(axis=0), spread, rtol=0.1)

@@ -126,6 +126,19 @@ CORRECTIONS: list[Correction] = [
         moves=ESTIMATES,
         step="estimate",
     ),
+    Correction(
+        name="binary-imputation",
+        methods=("multiple_imputation", "two_stage"),
+        wrong="Imputed chances of success leant towards a half where few subjects resembled the "
+        "dropouts, ignored the scores behind a threshold, and were arbitrary at a covariate's "
+        "level with no outcome.",
+        affects="Binary outcomes with missing values. Every such analysis has new random draws.",
+        applies=lambda case: case.trial.binary,
+        rows=lambda case, row: (
+            case.simulated or row["table"] == "calibration" or not case.trial.observed.all()
+        ),
+        moves=ESTIMATES,
+    ),
 ]
 
 CHANGED_DEFAULTS: list[ChangedDefault] = [

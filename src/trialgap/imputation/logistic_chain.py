@@ -5,136 +5,86 @@ skipped before a later visit are summed over, by EM with one weighted row for ea
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from trialgap.core.arrays import Bools, Floats, Ints
+from trialgap.core.arrays import Floats
 from trialgap.core.errors import FitError
-from trialgap.models.logistic import (
-    augment,
-    expit,
-    fit_logistic,
-    log_likelihoods,
-    orthonormalising_map,
-    prior_weights,
-)
+from trialgap.imputation.binary_courses import SuccessCourse, predictors
+from trialgap.imputation.histories import list_histories
+from trialgap.imputation.penalised_logistic import ADVICE, Link, PenalisedRegression, Weights
+from trialgap.models.logistic import expit
 
-_MAX_ITERATIONS = 1000
-_TOLERANCE = 1e-7
-_ADVICE = "Use fewer `covariates` or `earlier_visits`."
+_MAX_ITERATIONS = 2000
+# Of the chance of a skipped outcome. A draw's is a share of its own scatter, about 1/√n.
+_FIT_TOLERANCE, _DRAW_TOLERANCE = 1e-5, 0.05
 
 
-@dataclass(frozen=True)
-class Link:
-    """One visit's model. Its columns are the covariates' and then the earlier visits'."""
+class LogisticChain:
+    def __init__(self, design: Floats, outcomes: Floats) -> None:
+        """Fit (subjects, visits) outcomes."""
+        counted = np.logical_or.accumulate(~np.isnan(outcomes[:, ::-1]), axis=1)[:, ::-1]
+        # Visits after a subject's last outcome only place their share of the pseudo-observation.
+        typical = np.where(counted, outcomes, np.nanmean(outcomes, axis=0))
+        self._rows = rows = list_histories(design, typical, counted)
+        self._has_gaps = len(rows.subject) > len(design)
+        shares = 1 / np.bincount(rows.subject)[rows.subject] if self._has_gaps else None
+        self._regressions = [
+            PenalisedRegression(rows.design(visit), shares) for visit in range(outcomes.shape[1])
+        ]
+        self.coefficients = self._fit(Weights.plain(len(design)), None, _FIT_TOLERANCE)
 
-    coefficients: Floats
-    factor: Floats
-    """A square matrix F whose FF' is the coefficients' covariance."""
+    def refitted(self, weights: Weights) -> list[Floats]:
+        tolerance = _DRAW_TOLERANCE / np.sqrt(len(self._rows.starts))
+        return self._fit(weights, self.coefficients, tolerance)
 
+    @staticmethod
+    def course(design: Floats, coefficients: Sequence[Floats]) -> SuccessCourse:
+        return SuccessCourse(predictors(design, coefficients))
 
-@dataclass(frozen=True)
-class Histories:
-    """A row for each way to fill the chosen missing outcomes of each subject."""
+    def links(self) -> list[Link]:
+        """The information leaves out what the gaps withhold (Louis, 1982)."""
+        rows, posterior, links = self._rows, self._posterior(self.coefficients).ravel(), []
+        for visit, regression in enumerate(self._regressions):
+            values, weights = self.coefficients[visit][0], posterior * rows.counted[:, visit]
+            withheld = None
+            if self._has_gaps:
+                residuals = rows.outcome(visit) - expit(regression.design @ values)
+                scores = regression.design.T * residuals
+                spread = scores - rows.totals(scores * posterior)[:, rows.subject]
+                withheld = (spread * weights) @ spread.T
+            links.append(regression.link(values, weights, withheld))
+        return links
 
-    columns: Floats
-    """(rows, covariates + visits)"""
-    covariates: int
-    subject: Ints
-    starts: Ints
-    """Each subject's first row."""
-    counted: Bools
-    """(rows, visits): the outcomes that enter the likelihood, observed or filled."""
+    def _posterior(self, coefficients: Sequence[Floats]) -> Floats:
+        rows = self._rows
+        return rows.posterior(values @ rows.design(v).T for v, values in enumerate(coefficients))
 
-    def design(self, visit: int) -> Floats:
-        return self.columns[:, : self.covariates + visit]
-
-    def outcome(self, visit: int) -> Floats:
-        return self.columns[:, self.covariates + visit]
-
-    def posterior(self, coefficients: Sequence[Floats]) -> Floats:
-        """Each row's probability given its subject's outcomes, for (..., columns) coefficients."""
-        if len(self.subject) == len(self.starts):
-            return np.ones(len(self.subject))
-        logs = sum(
-            log_likelihoods(values @ self.design(visit).T, self.outcome(visit))
-            * self.counted[:, visit]
-            for visit, values in enumerate(coefficients)
-        )
-        highest = np.maximum.reduceat(logs, self.starts, axis=-1)
-        likelihoods = np.exp(logs - highest[..., self.subject])
-        shares: Floats = likelihoods / self.totals(likelihoods)[..., self.subject]
-        return shares
-
-    def totals(self, values: Floats) -> Floats:
-        """Sum (..., rows) within each subject."""
-        return np.add.reduceat(values, self.starts, axis=-1)
-
-    def prior(self, visit: int) -> Floats:
-        """The weight of each row's pseudo-observation in that visit's model."""
-        return prior_weights(self.design(visit), 1 / np.bincount(self.subject)[self.subject])
-
-
-def list_histories(design: Floats, outcomes: Floats, counted: Bools) -> Histories:
-    """Expand (subjects, visits) outcomes over every value of those `counted` but missing."""
-    unknown = counted & np.isnan(outcomes)
-    sizes = 2 ** unknown.sum(axis=1)
-    starts = np.cumsum(sizes) - sizes
-    subject = np.repeat(np.arange(len(sizes)), sizes)
-    number = np.arange(len(subject)) - starts[subject]
-    digits = (number[:, None] >> (np.cumsum(unknown, axis=1) - unknown)[subject]) & 1
-    filled = np.where(unknown[subject], digits, outcomes[subject])
-    columns = np.column_stack([design[subject], filled])
-    return Histories(columns, design.shape[1], subject, starts, counted[subject])
-
-
-def fitting_histories(design: Floats, outcomes: Floats) -> Histories:
-    """The rows that the likelihood needs: visits after a subject's last outcome add nothing."""
-    observed = ~np.isnan(outcomes)
-    counted = np.logical_or.accumulate(observed[:, ::-1], axis=1)[:, ::-1]
-    # Such visits still place the subject's pseudo-observation, so they take a typical value.
-    typical = np.where(counted, outcomes, np.nanmean(outcomes, axis=0))
-    return list_histories(design, typical, counted)
-
-
-def fit_chain(design: Floats, outcomes: Floats) -> list[Link]:
-    """Fit (subjects, visits) outcomes, with pseudo-observations to withstand separation."""
-    rows = fitting_histories(design, outcomes)
-    visits = range(outcomes.shape[1])
-    priors = [rows.prior(visit) for visit in visits]
-    coefficients = [np.zeros(rows.covariates + visit) for visit in visits]
-    weights = rows.posterior(coefficients)
-    for _ in range(_MAX_ITERATIONS):
-        coefficients = [_refit(rows, v, weights, priors[v], coefficients[v]) for v in visits]
-        previous, weights = weights, rows.posterior(coefficients)
-        if np.abs(weights - previous).max() < _TOLERANCE:
-            return [_link(rows, v, weights, priors[v], coefficients[v]) for v in visits]
-    raise FitError(f"the imputation model did not settle in {_MAX_ITERATIONS} steps. {_ADVICE}")
-
-
-def _refit(rows: Histories, visit: int, weights: Floats, prior: Floats, start: Floats) -> Floats:
-    outcome, total = augment(rows.outcome(visit), weights * rows.counted[:, visit], prior)
-    fit = fit_logistic(rows.design(visit), outcome, total[None], start=start)
-    if not fit.converged[0]:
-        raise FitError(f"the logistic imputation model did not converge. {_ADVICE}")
-    coefficients: Floats = fit.coefficients[0]
-    return coefficients
-
-
-def _link(rows: Histories, visit: int, weights: Floats, prior: Floats, values: Floats) -> Link:
-    """Add the covariance, from the information less what the gaps withhold (Louis, 1982)."""
-    design, weights = rows.design(visit), weights * rows.counted[:, visit]
-    to_design = orthonormalising_map(design)
-    basis, fitted = (design @ to_design).T, expit(design @ values)
-    scores = basis * (rows.outcome(visit) - fitted)
-    expected = rows.totals(scores * weights)
-    withheld = (scores * weights) @ scores.T - expected @ expected.T
-    information = (basis * (weights + prior) * fitted * (1 - fitted)) @ basis.T - withheld
-    try:
-        root = np.linalg.cholesky(information)
-    except np.linalg.LinAlgError:
-        raise FitError(f"the data do not determine the imputation model. {_ADVICE}") from None
-    factor = np.zeros((len(values), len(values)))
-    factor[:, : len(root)] = np.linalg.solve(root, to_design.T).T
-    return Link(values, factor)
+    def _fit(self, weights: Weights, start: list[Floats] | None, tolerance: float) -> list[Floats]:
+        """Each visit's (B, columns). EM goes on only for the rows that have not settled."""
+        rows, count = self._rows, len(weights.pseudo)
+        begin = start or [np.zeros((1, one.design.shape[1])) for one in self._regressions]
+        found = [np.repeat(values, count, axis=0) for values in begin]
+        active, posterior = np.arange(count), self._posterior(begin)
+        own, pseudo = weights
+        own = own.take(rows.subject, axis=1) if self._has_gaps else own
+        for _ in range(_MAX_ITERATIONS):
+            start = [
+                regression.logistic(
+                    rows.outcome(visit),
+                    own * (posterior * rows.counted[:, visit]),
+                    pseudo,
+                    start[visit] if start else None,
+                )
+                for visit, regression in enumerate(self._regressions)
+            ]
+            for values, fitted in zip(found, start, strict=True):
+                values[active] = fitted
+            previous, posterior = posterior, self._posterior(start)
+            going = np.abs(posterior - previous).max(axis=-1) > tolerance
+            if not going.any():
+                return found
+            active, posterior, own, pseudo, *start = (
+                part[going] for part in (active, posterior, own, pseudo, *start)
+            )
+        raise FitError(f"the imputation model did not settle in {_MAX_ITERATIONS} steps. {ADVICE}")

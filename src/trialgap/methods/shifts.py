@@ -1,4 +1,4 @@
-"""Delta adjustment: amounts added to imputed values after they are drawn."""
+"""Delta adjustment: amounts added to imputed values, or to their log odds of success."""
 
 import numpy as np
 
@@ -58,6 +58,7 @@ def describe_shift(trial: Trial, rule: Shift) -> str:
         "log": f" in log units (a factor of {np.exp(min(rule.shift, _LARGEST_LOG)):.3g})",
         "percent_change": " percentage points",
     }.get(trial.scale, "")
+    unit = " in log odds" if trial.binary else unit
     each = " per visit from the event" * rule.per_visit
     parts = [f"{rule.shift:g}{unit}{each} in {joined(rule.arm) or 'every arm'}"]
     parts += [f"at visit {joined(rule.visit)}"] if rule.visit else []
@@ -73,7 +74,7 @@ def _arms(trial: Trial, rule: Shift) -> Bools:
 
 def _reach(trial: Trial, rule: Shift) -> Floats:
     """(subjects, visits): how many times the shift applies."""
-    if trial.scale == "log" and abs(rule.shift) > _LARGEST_LOG:
+    if trial.scale == "log" and not trial.binary and abs(rule.shift) > _LARGEST_LOG:
         raise ConfigError(
             f"delta: under `analyse_as: log` a shift is the log of a ratio, and {rule.shift:g} is "
             "too large for one. For outcomes 10% lower write -0.105."

@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
+from scipy.special import expit
 
 from tests.support import contrasts, finished, make_trial, table
 from trialgap.config.trial_settings import TrialSettings
@@ -50,18 +51,54 @@ def test_the_stress_starts_from_the_analysis(trial, delta):
 @pytest.mark.parametrize(
     "settings",
     [
-        {"assumptions": ["jump_to_reference"]},
-        {"reference": "A"},
+        {"assumptions": ["copy_increments"]},
         {"model": {"covariance": "ar1"}},
         {"bootstrap": 50},
         {"adjust": "interacted"},
         {"estimands": [{"quantile": 0.5}]},
-        {"delta": [{"shift": 1.0}]},
     ],
 )
 def test_keys_for_continuous_outcomes_are_refused(trial, settings):
     with pytest.raises(ConfigError, match=f"{next(iter(settings))}: .*binary"):
         run(trial, **settings)
+
+
+@pytest.mark.parametrize("settings", [{"reference": "A"}, {"df": "rubin"}])
+def test_a_key_without_effect_gets_a_warning(trial, settings):
+    notes = run(trial, imputations=2, **settings).earlier.notes
+    assert any(n.warning and f"`{next(iter(settings))}` has no effect" in n.text for n in notes)
+
+
+def test_a_repeated_covariate_is_noted_and_changes_nothing(trial):
+    x = np.random.default_rng(1).normal(size=len(trial.arm))
+    trial = make_trial(trial.outcome, trial.arm, {"x": x, "twice": 2 * x}, binary=True)
+    alone, both = (
+        finished(trial, method="multiple_imputation", covariates=names, imputations=5)
+        for names in (["x"], ["x", "twice"])
+    )
+    assert any("leaves out 'twice'" in note.text for note in both.earlier.notes)
+    assert contrasts(alone).estimate[0] == contrasts(both).estimate[0]
+
+
+def test_dropout_after_failures_leaves_little_bias():
+    """Of 100 subjects, about eight who failed at the third visit are seen at the fourth."""
+    rng, errors = np.random.default_rng(1), []
+    for seed in range(120):
+        x, outcome, seen = rng.normal(size=200), np.empty((200, 4)), np.ones((200, 4), dtype=bool)
+        outcome[:, 0] = rng.random(200) < expit(0.5 * x + 0.4)
+        for visit in (1, 2, 3):
+            last = outcome[:, visit - 1]
+            outcome[:, visit] = rng.random(200) < expit(0.5 * x - 2 + 4.4 * last)
+            seen[:, visit] = seen[:, visit - 1] & (rng.random(200) > np.where(last, 0.03, 0.53))
+        trial = make_trial(
+            np.where(seen, outcome, np.nan), np.arange(200) % 2, {"x": x}, binary=True
+        )
+        view = finished(
+            trial, seed=seed, method="multiple_imputation", covariates="x", imputations=10
+        )
+        errors.append(table(view, "estimates").estimate[:2].mean() - outcome[:, 3].mean())
+    # Three Monte Carlo errors are 0.012. Normal draws of the coefficients give 0.055.
+    assert abs(np.mean(errors)) < 0.02 + 0.012
 
 
 def test_the_toenail_study(shared_data):

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import expit, logit
 
 from tests.support import contrasts, finished, make_trial, table
-from trialgap.analysis.questions import answer, two_arm_questions
+from trialgap.analysis.questions import answer, questions_of
 from trialgap.analysis.whole_analysis import run_analysis
 from trialgap.config.analyses import parse_analysis
 from trialgap.config.base import Stage
@@ -64,7 +64,7 @@ def test_it_removes_the_bias_and_type_1_error_of_complete_cases():
         for plan in plans:
             context = Context("study", seed, trial, plan)
             context = replace(context, earlier=run_analysis(context, until=Stage.ESTIMATE))
-            (question,) = two_arm_questions(plan.tests[0], context)
+            (question,) = questions_of(plan.tests[0], context)
             record = context.earlier.estimates[question.target]
             bias = (record.estimate[0] - record.estimate[1] - 0.1) / 0.1
             results.append((bias, answer(question, context, record).reject))
@@ -176,10 +176,10 @@ def test_an_all_success_arm_stays_near_one_and_is_mentioned(trial):
     assert any("every observed outcome is a success" in note.text for note in view.earlier.notes)
 
 
-def test_a_level_with_no_observed_outcome_gets_a_warning(trial):
+def test_a_level_with_no_observed_outcome_is_left_out_with_a_note(trial):
     site = np.where(trial.observed[:, 0], 0.0, np.arange(len(trial.arm)) % 2)
     view = run(replace(trial, columns={"site": Column(site, ("a", "b"))}), covariates="site")
-    assert any(note.warning and "only among" in note.text for note in view.earlier.notes)
+    assert any("average effect stands in" in note.text for note in view.earlier.notes)
 
 
 @pytest.mark.parametrize("scale", ["probability", "odds"])

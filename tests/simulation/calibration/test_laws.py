@@ -13,6 +13,7 @@ from trialgap.simulation.calibration.premises import premises_of
 from trialgap.simulation.calibration.subjects import Donors
 
 IMPUTED = {"method": "distributional", "covariates": ["x"], "imputations": "exact", "bootstrap": 2}
+BINARY = {"method": "multiple_imputation", "covariates": ["x"], "imputations": 5}
 
 
 def law_of(trial, **settings):
@@ -136,6 +137,12 @@ ESTIMANDS = ["mean", {"responder": {"threshold": 0.5, "scale": "change"}}, {"qua
         ),
         ("binary", {"method": "multiple_imputation", "imputations": 5, "delta": {"A": 2}}),
         ("binary", {"method": "worst_case"}),
+        ("binary", BINARY | {"assumptions": "jump_to_reference"}),
+        ("binary events", BINARY | {"assumptions": "jump_to_reference", "reference": "B"}),
+        (
+            "binary events",
+            BINARY | {"assumptions": "copy_reference", "after_event": {"rescued": "failure"}},
+        ),
         *(
             (kind, {"method": "nonignorable", "gamma": {"A": 0.0, "B": 1.0}, "bootstrap": 2})
             for kind in ("continuous", "binary")
@@ -145,8 +152,8 @@ ESTIMANDS = ["mean", {"responder": {"threshold": 0.5, "scale": "change"}}, {"qua
 )
 def test_large_trials_estimate_the_truth(trial, settings):
     """The methods are consistent, and none of their estimation goes into the truths."""
-    real = longitudinal(2000, gaps=0.05, binary=trial == "binary")
-    real = with_events(real) if trial == "events" else real
+    real = longitudinal(2000, gaps=0.05, binary="binary" in trial)
+    real = with_events(real) if "events" in trial else real
     law, change = law_of(real, **settings), Change(1, 1, 0.5)
     found = [contrasts(finished(one, **settings)) for one in drawn(law, 8, change)]
     for position, estimand in enumerate(found[0].estimand):

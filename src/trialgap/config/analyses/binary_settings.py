@@ -26,7 +26,7 @@ class EarlierVisitsSettings(AnalysisSettings):
         OneOrMore[Label] | None,
         BeforeValidator(_switch, json_schema_input_type=OneOrMore[Label] | bool | None),
     ] = None
-    """Visits whose binary outcomes inform the imputation, or `false`. By default, the latest 8."""
+    """Visits that inform a binary outcome's imputation, or `false`. By default, the latest 8."""
 
 
 class ExtremeCaseSettings(MeanOnlySettings, CompletedDataSettings):

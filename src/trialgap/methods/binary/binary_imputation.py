@@ -4,19 +4,37 @@ from collections.abc import Callable
 
 import numpy as np
 
-from trialgap.config.analyses.imputation_settings import MultipleImputationSettings
+from trialgap.config.analyses.imputation_settings import MultipleImputationSettings, name_of
 from trialgap.core.arrays import Floats
 from trialgap.core.errors import ConfigError
 from trialgap.core.outputs import Note, Output, Target
 from trialgap.core.record import ArmEstimates
+from trialgap.core.trial import Trial
 from trialgap.core.wording import joined
-from trialgap.methods.binary.completed_binary import impute_outcomes, stored_fits, stressed_fits
-from trialgap.methods.binary.logistic_models import describe_models, fit_models
+from trialgap.estimation.analysis_model import AnalysisModel, arm_by_arm
+from trialgap.methods.assumption_wording import describe_assumptions
+from trialgap.methods.binary.completed_binary import impute_outcomes, missing_arms, stored_draws
+from trialgap.methods.binary.logistic_models import fit_models, fitted_trial
+from trialgap.methods.binary.model_wording import describe_models
+from trialgap.methods.binary.success_chances import ASSUMPTIONS
 from trialgap.methods.context import Context, Stress
 from trialgap.methods.planned_model import (
     describe_outcome_model,
     model_of_outcome,
     require_estimates,
+)
+from trialgap.methods.scenarios import (
+    assumptions_named,
+    refers_to_an_arm,
+    scenarios,
+    unused_reference,
+)
+from trialgap.methods.shifts import (
+    arm_shifts,
+    describe_shift,
+    planned_shifts,
+    rules_of,
+    shift_notes,
 )
 
 Step = Context[MultipleImputationSettings]
@@ -27,55 +45,87 @@ _MAP_REACH = 4.0
 
 def fit(context: Step) -> Output:
     _refuse(context, "model", "Choose the predictors with `covariates` and `earlier_visits`.")
-    _refuse(context, "bootstrap", "Nothing is resampled: remove it.")
+    _refuse(context, "bootstrap", "Each imputation has one resample: remove it.")
     return fit_models(context)
 
 
 def impute(context: Step) -> Output:
-    for key in ("assumptions", "reference"):
-        _refuse(context, key, "To depart from `mar`, use `delta` or `method: two_stage`.")
-    unshifted = np.ones((context.settings.imputations, len(context.trial.arms)))
-    return impute_outcomes(context, unshifted, 1, "odds")
+    settings = context.settings
+    if others := [name for name in assumptions_named(settings) if name not in ASSUMPTIONS]:
+        raise ConfigError(
+            f"assumptions: {others[0]} does not apply to a binary outcome. Use "
+            f"{joined(list(ASSUMPTIONS), 'or')}, with any `delta`; or `after_event: failure`."
+        )
+    assumed = scenarios(fitted_trial(context), settings)
+    output = Output(notes=[*(n for one in assumed for n in one.notes), *unused_reference(settings)])
+    if all(one.kept_out.any() for one in assumed):  # show a model that some result rests on
+        output += fit_models(context, assumed[0].kept_out)
+    unshifted = np.ones((settings.imputations, len(context.trial.arms)))
+    return output + impute_outcomes(context, unshifted, 1, "odds", assumed)
 
 
 def estimate(context: Step) -> Output:
-    settings, shifts = context.settings, log_odds_shifts(context)
+    trial, settings = context.trial, context.settings
     if any(estimand not in ("mean", "proportion") for estimand in settings.estimands):
         raise ConfigError("estimands: a binary outcome has only its proportion. Remove the others.")
-    estimates, notes = {}, []
-    for visit in context.visits():
-        model, on_model = model_of_outcome(context, visit)
-        if shifts.any():
-            record = _shifted(context, visit)(shifts)
-        else:
-            record = model.by_rubin(stored_fits(context, visit, model, settings.imputations))
-        target = context.mean_target("mar", visit)
-        estimates[target] = require_estimates(context.trial, record, target.visit)
-        notes += on_model
-    if shifts.any():
-        notes.append(Note(_describe_shifts(context)))
+    estimates, notes = {}, shift_notes(trial, settings, context.visits())
+    models = {visit: model_of_outcome(context, visit) for visit in context.visits()}
+    for index, assumption in enumerate(settings.assumptions):
+        for visit, (model, on_model) in models.items():
+            record = _shifted(context, index, visit, model)(arm_shifts(trial, settings))
+            target = context.mean_target(name_of(assumption), visit)
+            estimates[target] = require_estimates(trial, record, target.visit)
+            notes += on_model
+    if not settings.is_default("df"):
+        text = "`df` has no effect: for rates, Barnard and Rubin's degrees of freedom are Rubin's."
+        notes.append(Note(text, warning=True))
     return Output(notes=notes, estimates=estimates)
 
 
 def stress(context: Step, target: Target) -> Stress:
-    shifts = log_odds_shifts(context)
+    """The parameter replaces an arm's planned delta. Shifts by visit or reason stay on top."""
+    visit, settings = context.trial.visits.index(target.visit), context.settings
+    targets = [context.mean_target(name_of(one), visit) for one in settings.assumptions]
+    shifts = arm_shifts(context.trial, settings)
     reach = max(_MAP_REACH, float(np.abs(shifts).max()))
+    model, _ = model_of_outcome(context, visit)
     return Stress(
         parameter="shift in log odds",
         planned=shifts,
         default_range=(-reach, reach),
-        estimates=_shifted(context, context.trial.visits.index(target.visit)),
+        estimates=_shifted(context, targets.index(target), visit, model),
         limits=(-_LARGEST_SHIFT, _LARGEST_SHIFT),
     )
 
 
 def describe(context: Step) -> str:
-    shifted = f" {_describe_shifts(context)}" if log_odds_shifts(context).any() else ""
-    return (
-        f"Missing outcomes were imputed {context.settings.imputations} times under missing at "
-        f"random, each time with newly drawn coefficients. {describe_models(context)}{shifted} "
-        f"{describe_outcome_model(context)} The results were pooled by Rubin's (1987) rules."
-    )
+    trial, settings = context.trial, context.settings
+    sentences = [
+        f"Missing outcomes were imputed {settings.imputations} times, each time with newly drawn "
+        f"coefficients. {describe_models(context)}",
+        *describe_assumptions(trial, settings),
+    ]
+    if rules := rules_of(settings):
+        shifts = joined([describe_shift(trial, rule) for rule in rules])
+        sentences.append(f"The missing subjects' chance of success was then shifted by {shifts}.")
+    sentences += [
+        describe_outcome_model(context),
+        "The results were pooled by Rubin's (1987) rules.",
+    ]
+    if refers_to_an_arm(settings):
+        sentences.append(
+            "Under reference-based assumptions Rubin's variance exceeds the estimator's variance "
+            "over repeated trials."
+        )
+    return " ".join(sentences)
+
+
+def odds_multipliers(trial: Trial, settings: MultipleImputationSettings) -> Floats:
+    """(subjects, visits): `delta`, which for a binary outcome is added to the log odds."""
+    shifts = planned_shifts(trial, settings)
+    if np.abs(shifts).max() > _LARGEST_SHIFT:
+        raise ConfigError(f"delta: a shift in log odds must lie within ±{_LARGEST_SHIFT:g}.")
+    return np.exp(shifts)
 
 
 def _refuse(context: Step, key: str, advice: str) -> None:
@@ -83,31 +133,17 @@ def _refuse(context: Step, key: str, advice: str) -> None:
         raise ConfigError(f"{key}: this setting does not apply to a binary outcome. {advice}")
 
 
-def log_odds_shifts(context: Step) -> Floats:
-    """Each arm's `delta`, which for a binary outcome is added to the log odds of success."""
-    delta, trial = context.settings.delta, context.trial
-    if isinstance(delta, list):
-        raise ConfigError("delta: for a binary outcome write `{ARM: shift}`, in log odds.")
-    shifts = np.zeros(len(trial.arms))
-    for label, shift in delta.items():
-        shifts[trial.arm_index(label, "delta")] += shift
-    if np.abs(shifts).max() > _LARGEST_SHIFT:
-        raise ConfigError(f"delta: a shift in log odds must lie within ±{_LARGEST_SHIFT:g}.")
-    return shifts
-
-
-def _describe_shifts(context: Step) -> str:
-    by_arm = zip(context.trial.arms, log_odds_shifts(context), strict=True)
-    amounts = joined([f"{shift:+g} in {arm}" for arm, shift in by_arm if shift])
-    return f"The missing subjects' log odds of success were shifted by {amounts}."
-
-
-def _shifted(context: Step, visit: int) -> Callable[[Floats], ArmEstimates]:
+def _shifted(
+    context: Step, assumption: int, visit: int, model: AnalysisModel
+) -> Callable[[Floats], ArmEstimates]:
     """The estimates for each arm's shift, on the random numbers of the stored imputations."""
-    count, (model, _) = context.settings.imputations, model_of_outcome(context, visit)
+    trial, settings = context.trial, context.settings
+    draws = stored_draws(context, visit, (settings.imputations, 1), assumption)
+    planned, arms = arm_shifts(trial, settings), missing_arms(context, visit)
+    odds = odds_multipliers(trial, settings)[~trial.observed[:, visit], visit]
 
-    def odds(arm: int, shift: float) -> Floats:
-        return np.full(count, np.exp(shift))
+    def fits(shifts: Floats) -> Floats:
+        return draws.fits(model, (odds * np.exp(shifts - planned)[arms])[None], "odds")
 
-    fits = stressed_fits(context, visit, model, (count, 1), "odds", odds, log_odds_shifts(context))
-    return lambda shifts: model.by_rubin(fits(shifts))
+    rows = arm_by_arm(fits, planned) if model.separable else fits
+    return lambda shifts: model.by_rubin(rows(shifts))

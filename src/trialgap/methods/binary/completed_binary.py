@@ -1,110 +1,112 @@
-"""Completed data sets of a binary outcome: M models, each imputed D times."""
+"""Completed data sets of a binary outcome: M models, each imputed D times.
 
-from collections.abc import Callable
+The cubes `chances` and `imputed` hold every subject who lacks an analysed visit. Multiple
+imputation has an axis of assumptions before the others.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from trialgap.core.arrays import Bools, Floats, Ints, row_blocks
 from trialgap.core.limits import require_room
-from trialgap.core.outputs import Cube, Output
-from trialgap.estimation.analysis_model import AnalysisModel, Rows, arm_by_arm
-from trialgap.imputation.binary_draws import Scale, draw_chances, multiply
-from trialgap.methods.binary.logistic_models import Step, stored_models
+from trialgap.core.outputs import Cube, Note, Output
+from trialgap.estimation.analysis_model import AnalysisModel
+from trialgap.imputation.multipliers import Scale, multiply
+from trialgap.methods.binary.logistic_models import Step
+from trialgap.methods.binary.success_chances import Chances, arm_rng
+from trialgap.methods.scenarios import Scenario
 
 
 @dataclass(frozen=True)
-class ArmDraws:
-    """All the random numbers behind one arm's imputations, whatever the multipliers."""
+class Draws:
+    """All the random numbers behind one visit's imputations, whatever the multipliers."""
 
-    missing: Ints
+    outcome: Floats
+    """(subjects,), NaN for the missing."""
     chances: Floats
-    """(M, D, missing): the chance of success under missing at random."""
+    """(M, D, missing): the chance of success under the assumption."""
     uniforms: Floats
 
     def imputed(self, multipliers: Floats, scale: Scale) -> Bools:
-        """(M, D, missing) outcomes, for each model's multiplier (M,)."""
-        return self.uniforms < multiply(self.chances, multipliers[:, None, None], scale)
+        """(M, D, missing) outcomes, for (M, missing) or (1, missing) multipliers."""
+        return self.uniforms < multiply(self.chances, multipliers[:, None], scale)
+
+    def fits(self, model: AnalysisModel, multipliers: Floats, scale: Scale) -> Floats:
+        """The model's fit to each completed data set, a model's imputations together."""
+        imputed = self.imputed(multipliers, scale)
+        values, found = imputed.reshape(imputed.shape[0] * imputed.shape[1], -1), []
+        for block in row_blocks(len(values), len(self.outcome), cells=200_000):
+            completed = np.tile(self.outcome, (len(values[block]), 1))
+            completed[:, np.isnan(self.outcome)] = values[block]
+            found.append(model.fit(completed))
+        return np.concatenate(found)
 
 
-def arm_rng(context: Step, arm: int, *purpose: str) -> np.random.Generator:
-    """A stream named after the arm's first subject, so that it survives relabelling of arms."""
-    return context.rng(*purpose, int(np.argmax(context.trial.arm == arm)))
+def missing_arms(context: Step, visit: int) -> Ints:
+    """The arm of each subject who lacks the visit."""
+    return context.trial.arm[~context.trial.observed[:, visit]]
 
 
-def draw_arms(context: Step, visit: int, shape: tuple[int, int]) -> list[ArmDraws]:
-    arms = []
-    for data, links in stored_models(context, visit):
-        rng = arm_rng(context, data.arm, "imputation", context.trial.visits[visit])
-        chances = draw_chances(data.design, data.outcomes, links, shape[0] * shape[1], rng)
-        chances = chances.reshape(*shape, len(data.missing))
-        arms.append(ArmDraws(data.missing, chances, rng.random(chances.shape)))
-    return arms
-
-
-def impute_outcomes(context: Step, multipliers: Floats, imputations: int, scale: Scale) -> Output:
-    """The cube `imputed`, for (M, arms) multipliers: every subject who lacks an analysed visit."""
-    trial, visits = context.trial, context.visits()
-    subjects, shape = _incomplete(context), (len(multipliers), imputations)
-    size = shape[0] * shape[1] * len(visits) * max(len(subjects), len(trial.arms) ** 2)
-    require_room(size, "imputations or visits")
-    values = np.empty((len(visits), *shape, len(subjects)), dtype=np.int8)
-    for completed, visit in zip(values, visits, strict=True):
-        completed[...] = trial.outcome[subjects, visit] == 1
-        for arm, draws in enumerate(draw_arms(context, visit, shape)):
-            positions = np.searchsorted(subjects, draws.missing)
-            completed[..., positions] = draws.imputed(multipliers[:, arm], scale)
+def impute_outcomes(
+    context: Step,
+    multipliers: Floats,
+    imputations: int,
+    scale: Scale,
+    scenarios: Sequence[Scenario] = (),
+) -> Output:
+    """For (M, arms) multipliers. Without `scenarios`, the chances are those under MAR."""
+    trial, visits, subjects = context.trial, context.visits(), _incomplete(context)
+    shape, count = (len(multipliers), imputations), len(multipliers) * imputations
+    assumed: list[Scenario | None] = [*scenarios] or [None]
+    rows = len(assumed) * len(visits) * count
+    require_room(rows * max(len(subjects), len(trial.arms) ** 2), "imputations or visits")
+    chances = np.empty((len(assumed), len(visits), *shape, len(subjects)))
+    imputed, notes = np.empty(chances.shape, dtype=np.int8), list[Note]()
+    for index, visit in enumerate(visits):
+        outcome, sources = trial.outcome[subjects, visit], dict[bytes, Chances]()
+        chances[:, index], imputed[:, index] = outcome, outcome == 1
+        missing, factors = np.isnan(outcome), multipliers[:, missing_arms(context, visit)]
+        for own, completed, scenario in zip(chances, imputed, assumed, strict=True):
+            kept_out = None if scenario is None else scenario.kept_out
+            if (key := b"" if kept_out is None else kept_out.tobytes()) not in sources:
+                sources[key] = Chances(context, visit, count, kept_out)
+            draws = _draws(context, visit, sources[key].under(scenario).reshape(*shape, -1))
+            own[index][..., missing] = draws.chances
+            completed[index][..., missing] = draws.imputed(factors, scale)
+        notes += [note for source in sources.values() for note in source.notes()]
     axes = {
+        **({"assumption": [one.name for one in scenarios]} if scenarios else {}),
         "visit": [trial.visits[visit] for visit in visits],
         "model": None,
         "imputation": None,
         "subject": [trial.subjects[index] for index in subjects],
     }
-    return Output(cubes={"imputed": Cube(values, axes)} if len(subjects) else {})
+    cubes = {
+        name: Cube(values if scenarios else values[0], axes)
+        for name, values in (("chances", chances), ("imputed", imputed))
+    }
+    return Output(cubes=cubes if len(subjects) else {}, notes=notes)
 
 
-def stored_fits(context: Step, visit: int, model: AnalysisModel, count: int) -> Floats:
-    """The model's fit to each of the `count` stored data sets, a model's imputations together."""
-    subjects, completed = _incomplete(context), np.empty((count, 0))
+def stored_draws(context: Step, visit: int, shape: tuple[int, int], assumption: int = 0) -> Draws:
+    """Those that `impute_outcomes` used, for (M, D) data sets."""
+    subjects, visits, chances = _incomplete(context), context.visits(), np.empty((*shape, 0))
     if len(subjects):
-        stored = context.earlier.cubes["imputed"].values[context.visits().index(visit)]
-        completed = stored.reshape(count, -1)
-    return _fits(context.trial.outcome[:, visit], subjects, completed, model)
+        stored = context.earlier.cubes["chances"].values
+        stored = stored.reshape(-1, len(visits), *shape, len(subjects))[assumption]
+        chances = stored[visits.index(visit)][..., ~context.trial.observed[subjects, visit]]
+    return _draws(context, visit, chances)
 
 
-def stressed_fits(
-    context: Step,
-    visit: int,
-    model: AnalysisModel,
-    shape: tuple[int, int],
-    scale: Scale,
-    multipliers: Callable[[int, float], Floats],
-    planned: Floats,
-) -> Rows:
-    """`stored_fits` as a function of one parameter per arm, on the same random numbers.
-
-    `multipliers` gives the (M,) multipliers for an arm and a value of its parameter.
-    """
-    arms = draw_arms(context, visit, shape)
-    missing = np.concatenate([draws.missing for draws in arms])
-
-    def fits(values: Floats) -> Floats:
-        by_arm = [draws.imputed(multipliers(a, values[a]), scale) for a, draws in enumerate(arms)]
-        imputed = np.concatenate(by_arm, axis=-1).reshape(shape[0] * shape[1], -1)
-        return _fits(context.trial.outcome[:, visit], missing, imputed, model)
-
-    return arm_by_arm(fits, planned) if model.separable else fits
-
-
-def _fits(outcome: Floats, subjects: Ints, values: NDArray[Any], model: AnalysisModel) -> Floats:
-    found = []
-    for block in row_blocks(len(values), len(outcome), cells=200_000):
-        completed = np.tile(outcome, (len(values[block]), 1))
-        completed[:, subjects] = values[block]
-        found.append(model.fit(completed))
-    return np.concatenate(found)
+def _draws(context: Step, visit: int, chances: Floats) -> Draws:
+    """Assumptions share the uniforms, so that their results differ by little chance."""
+    trial, arms, uniforms = context.trial, missing_arms(context, visit), np.empty(chances.shape)
+    for arm in range(len(trial.arms)):
+        rng, own = arm_rng(context, arm, "imputation", trial.visits[visit]), arms == arm
+        uniforms[..., own] = rng.random((*chances.shape[:2], own.sum()))
+    return Draws(trial.outcome[:, visit], np.ascontiguousarray(chances), uniforms)
 
 
 def _incomplete(context: Step) -> Ints:

@@ -11,15 +11,13 @@ from trialgap.core.errors import ConfigError
 from trialgap.core.outputs import Cube, Note, Output, Target, table_from_rows
 from trialgap.core.record import ArmEstimates
 from trialgap.core.wording import arm_name, joined, percent
+from trialgap.estimation.analysis_model import AnalysisModel, Rows, arm_by_arm
 from trialgap.estimation.nested import variance_components, with_monte_carlo_error
-from trialgap.imputation.binary_draws import triangular_quantiles
-from trialgap.methods.binary.completed_binary import (
-    arm_rng,
-    impute_outcomes,
-    stored_fits,
-    stressed_fits,
-)
-from trialgap.methods.binary.logistic_models import describe_models, fit_models
+from trialgap.imputation.multipliers import triangular_quantiles
+from trialgap.methods.binary.completed_binary import impute_outcomes, missing_arms, stored_draws
+from trialgap.methods.binary.logistic_models import fit_models
+from trialgap.methods.binary.model_wording import describe_models
+from trialgap.methods.binary.success_chances import arm_rng
 from trialgap.methods.context import Context, Stress
 from trialgap.methods.planned_model import (
     describe_outcome_model,
@@ -56,7 +54,7 @@ def estimate(context: Step) -> Output:
     estimates, components, notes = {}, [], []
     for visit in context.visits():
         model, on_model = model_of_outcome(context, visit)
-        fits = stored_fits(context, visit, model, settings.models * settings.imputations)
+        fits = _fits(context, visit, model)(planned_multipliers(context))
         target = context.mean_target(assumption, visit)
         record = require_estimates(trial, model.nested(fits, settings.models), target.visit)
         estimates[target] = with_monte_carlo_error(record)
@@ -68,17 +66,10 @@ def estimate(context: Step) -> Output:
 def stress(context: Step, target: Target) -> Stress:
     """Slide each arm's law of multipliers along, keeping its shape and every random number."""
     trial, settings, planned = context.trial, context.settings, planned_multipliers(context)
-    drawn, visit = context.earlier.cubes["multipliers"].values, trial.visits.index(target.visit)
+    visit = trial.visits.index(target.visit)
     model, _ = model_of_outcome(context, visit)
-    fits = stressed_fits(
-        context,
-        visit,
-        model,
-        (settings.models, settings.imputations),
-        settings.multiplier_scale,
-        lambda arm, mean: drawn[:, arm] + (mean - planned[arm]),
-        planned,
-    )
+    fits = _fits(context, visit, model)
+    fits = arm_by_arm(fits, planned) if model.separable else fits
     reach = max(_MAP_REACH[settings.multiplier_scale], float(np.ceil(1.1 * planned.max())))
     return Stress(
         parameter="mean odds multiplier"
@@ -117,6 +108,15 @@ def planned_multipliers(context: Step) -> Floats:
     return centres
 
 
+def _fits(context: Step, visit: int, model: AnalysisModel) -> Rows:
+    """For the mean of each arm's multipliers."""
+    settings, planned = context.settings, planned_multipliers(context)
+    draws = stored_draws(context, visit, (settings.models, settings.imputations))
+    drawn, arms = context.earlier.cubes["multipliers"].values, missing_arms(context, visit)
+    scale = settings.multiplier_scale
+    return lambda means: draws.fits(model, (drawn + (means - planned))[:, arms], scale)
+
+
 def _laws(context: Step) -> dict[int, Multiplier]:
     laws: dict[int, Multiplier] = {}
     for label, law in context.settings.multiplier.items():
@@ -151,7 +151,10 @@ def _describe_law(law: Multiplier) -> str:
 def _multiplier_notes(context: Step, multipliers: Floats) -> list[Note]:
     if (multipliers == 1).all():
         return [Note("Every multiplier is 1, so this analysis assumes missing at random.")]
-    return [
+    lacking = context.trial.arm[~context.trial.observed[:, context.visits()].all(axis=1)]
+    idle = [context.trial.arms[arm] for arm in _laws(context) if arm not in lacking]
+    text = f"`multiplier` has no effect in {joined(idle)}, where no outcome is missing."
+    return [Note(text)] * bool(idle) + [
         Note(
             f"{percent(share)} of the multipliers drawn for {arm} were negative and acted as 0, "
             "which raises their mean. Use a narrower law, or one with `lower` and `upper`.",

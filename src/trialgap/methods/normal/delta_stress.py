@@ -6,6 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
+from trialgap.config.hypothesis_settings import Test
 from trialgap.core.arrays import Floats
 from trialgap.core.outputs import Target
 from trialgap.core.record import ArmEstimates
@@ -93,7 +94,17 @@ def _reach_of_mean(models: Models, record: ArmEstimates, imputed_share: Floats) 
     """A delta that carries the largest difference past any margin, with an interval to spare."""
     trial = models.trial
     shares = np.bincount(trial.arm, imputed_share) / trial.arm_sizes
-    margin = max(getattr(test, "margin", None) or 0.0 for test in models.settings.tests)
+    margin = max(_width(test, models, record) for test in models.settings.tests)
     widest_se = math.sqrt(2 * record.covariance.diagonal().max())
     distance = np.ptp(record.estimate) + margin + 3 * widest_se
     return float(distance / shares[shares > 0].min(initial=1.0))
+
+
+def _width(test: Test, models: Models, record: ArmEstimates) -> float:
+    """A margin in the outcome's unit. On a ratio it is given as the limit itself."""
+    margin = getattr(test, "margin", None)
+    if margin and models.trial.scale == "log":
+        return abs(math.log(margin))
+    if margin and "ratio" in (getattr(test, "measure", None), *models.settings.measures):
+        return float(max(margin, abs(math.log(margin)) * np.abs(record.estimate).max()))
+    return margin or 0.0

@@ -1,6 +1,6 @@
 """The imputation methods' notes, and the parts of a methods paragraph that they share."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from trialgap.config.analyses.estimand_settings import (
@@ -11,7 +11,6 @@ from trialgap.config.analyses.estimand_settings import (
     labelled,
 )
 from trialgap.config.analyses.imputation_settings import (
-    ByReason,
     ImputationSettings,
     MultipleImputationSettings,
 )
@@ -19,35 +18,18 @@ from trialgap.core.labels import counted
 from trialgap.core.outputs import Note, Output
 from trialgap.core.trial import Trial
 from trialgap.core.wording import assumption_name, estimand_name, joined, sentence_case
+from trialgap.methods.assumption_wording import describe_assumptions
 from trialgap.methods.context import Context
-from trialgap.methods.intercurrent_events import measured
 from trialgap.methods.normal.mean_model import describe_model
 from trialgap.methods.planned_model import describe_means, describe_rates
-from trialgap.methods.reference_arms import describe_reference
 from trialgap.methods.scenarios import (
     Scenario,
     assumptions_named,
-    refers_to_an_arm,
-    scenarios,
 )
 from trialgap.methods.shifts import describe_shift, rules_of
 
 ADVICE = "Use fewer covariates, merge rare levels, or list a simpler `model.covariance` too."
 
-_MEANINGS = {
-    "mar": "subjects go on like similar subjects of their own arm",
-    "jump_to_reference": "the mean becomes that of the reference arm at once",
-    "copy_reference": "subjects are treated as having been in the reference arm throughout",
-    "copy_increments": "the mean changes from then on as it does in the reference arm",
-    "last_mean_carried_forward": "the mean stays where it was at the last unaffected visit",
-    "return_to_baseline": "outcomes follow the arm's distribution of baseline values",
-    "washout": "the reference arm is missing at random and the other arms return to baseline (Liu "
-    "et al.; this is not the washout to placebo of diabetes trials)",
-    "placebo_washout": "the reference arm is missing at random, and in the other arms an outcome "
-    "follows the reference arm's observed outcomes at that visit, given baseline covariates only",
-    "retrieved_dropout": "an outcome follows those of the same arm's subjects who had an event and "
-    "still had an outcome at that visit, given baseline covariates only",
-}
 _SCALES = {
     "value": "the score itself",
     "change": "the change from baseline",
@@ -91,8 +73,7 @@ def describe_imputation(context: Context[ImputationSettings], method: str, varia
         "A multivariate normal model was fitted to the observed outcomes.",
         describe_model(context.earlier, trial, settings.model, settings.covariates),
         method,
-        *_assumptions(trial, settings),
-        *_after_events(trial, settings),
+        *describe_assumptions(trial, settings),
     ]
     if rules := rules_of(settings):
         shifts = joined([describe_shift(trial, rule) for rule in rules])
@@ -115,35 +96,6 @@ def variance_meaning(settings: ImputationSettings, *, anchored: bool) -> str:
         " This is the estimator's variance over repeated trials. Under reference-based assumptions "
         "it is smaller than Rubin's information-anchored variance. Both kinds are in accepted use."
     )
-
-
-def _assumptions(trial: Trial, settings: ImputationSettings) -> list[str]:
-    sentences = [
-        f"Under {assumption_name(name)}, {_MEANINGS[name]}." for name in assumptions_named(settings)
-    ]
-    sentences += [_by_reason(one) for one in settings.assumptions if isinstance(one, ByReason)]
-    if refers_to_an_arm(settings):
-        sentences.append(describe_reference(trial, settings))
-    if assumptions_named(settings) != ["mar"]:
-        start = "the visit after the last observed one"
-        if trial.events is not None:
-            start = f"the first visit affected by an intercurrent event, or else from {start}"
-        sentences.append(f"Each assumption held from {start}.")
-    return sentences
-
-
-def _after_events(trial: Trial, settings: ImputationSettings) -> Iterator[str]:
-    if any(one.kept_out.any() for one in scenarios(measured(trial), settings)):
-        yield (
-            "Under assumptions other than missing at random, outcomes kept after an event "
-            "were analysed, but left out of the model's fit."
-        )
-
-
-def _by_reason(planned: ByReason) -> str:
-    parts = [f"{assumption_name(name)} after {reason}" for reason, name in planned.reasons.items()]
-    parts.append(f"{assumption_name(planned.without_event)} after dropout with no recorded event")
-    return f"The results labelled “{assumption_name(planned.name)}” assume {joined(parts)}."
 
 
 def _estimand(

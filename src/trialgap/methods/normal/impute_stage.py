@@ -9,10 +9,10 @@ import numpy as np
 
 from trialgap.core.arrays import Floats, row_blocks
 from trialgap.core.limits import require_room
-from trialgap.core.outputs import Cube, Note, Output
+from trialgap.core.outputs import Cube, Output
 from trialgap.methods.normal.imputation_models import Models, fit_for_assumptions
 from trialgap.methods.normal.imputer import Imputer, imputer_for
-from trialgap.methods.scenarios import refers_to_an_arm
+from trialgap.methods.scenarios import unused_reference
 
 Kind = tuple[Mapping[str, Sequence[str] | None], Callable[[Imputer], Floats]]
 """The axis of a cube's rows, and its (rows, m) values for an imputer."""
@@ -62,8 +62,7 @@ def impute_all(models: Models, **kinds: Kind) -> Output:
         "subject": np.array([models.trial.subjects[i] for _, i in cells], dtype=object),
     }
     notes = [note for row in imputers for one in row for note in one.notes]
-    if models.settings.reference is not None and not refers_to_an_arm(models.settings):
-        notes.append(Note("`reference` has no effect: no assumption refers to an arm.", True))
+    notes += unused_reference(models.settings)
     return fitted + Output(cubes, {"missing_outcomes": table}, notes)
 
 

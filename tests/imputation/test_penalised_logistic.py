@@ -4,15 +4,16 @@ import statsmodels.api as sm
 from scipy import stats
 from scipy.special import expit
 
-from trialgap.imputation.binary_draws import draw_chances, multiply, triangular_quantiles
-from trialgap.imputation.logistic_chain import fit_chain
+from trialgap.imputation.logistic_chain import LogisticChain
+from trialgap.imputation.penalised_logistic import PenalisedRegression, bootstrap
 
 
 def chances(covariates, outcomes, draws=2000):
     outcomes = np.asarray(outcomes, dtype=float).reshape(len(covariates), -1)
     design = np.column_stack([np.ones(len(outcomes)), covariates])
-    links = fit_chain(design, outcomes)
-    return draw_chances(design, outcomes, links, draws, np.random.default_rng(0))
+    chain, missing = LogisticChain(design, outcomes), np.isnan(outcomes[:, -1])
+    drawn = bootstrap(chain.refitted, len(design), draws, np.random.default_rng(0))
+    return chain.course(design[missing], drawn).chances(outcomes[missing, :-1])
 
 
 @pytest.mark.parametrize("successes", [0, 7, 20])
@@ -27,7 +28,9 @@ def test_draws_have_the_sampling_spread_of_the_fitted_probability():
     outcome = (rng.random(1503) < expit(1 + covariates @ [2.0, -1.0])).astype(float)
     outcome[:3], covariates[:3] = np.nan, [[0, 0], [-1, 0.5], [1, 1]]
     design = sm.add_constant(covariates)
-    expected = sm.Logit(outcome[3:], design[3:]).fit(disp=0).get_prediction(design[:3])
+    expected = (
+        sm.Logit(outcome[3:], design[3:]).fit(disp=0, cov_type="HC0").get_prediction(design[:3])
+    )
     drawn = chances(covariates, outcome)
     np.testing.assert_allclose(drawn.mean(axis=0), expected.predicted, atol=0.005)
     np.testing.assert_allclose(drawn.std(axis=0), expected.se, rtol=0.06)
@@ -59,16 +62,15 @@ def test_missing_earlier_visits_are_summed_over():
     np.testing.assert_allclose(drawn.mean(axis=0), [0.84, 0.3, 0.66], atol=0.03)
 
 
-def test_multipliers_on_each_scale():
-    start, factors = np.array([0.0, 0.5, 0.8, 1.0]), np.array([[-1.0], [0.5], [2.0]])
-    expected = [[0, 0, 0, 0], [0, 0.25, 0.4, 0.5], [0, 1, 1, 1]]
-    np.testing.assert_allclose(multiply(start, factors, "probability"), expected)
-    expected = [[0, 0, 0, 0], [0, 1 / 3, 2 / 3, 1], [0, 2 / 3, 8 / 9, 1]]
-    np.testing.assert_allclose(multiply(start, factors, "odds"), expected)
-
-
-@pytest.mark.parametrize("peak", [0.0, 0.3, 1.0])
-def test_triangular_quantiles_match_scipy(peak):
-    levels = np.linspace(0, 1, 11)
-    found = triangular_quantiles(levels, 0.5, 0.5 + 2 * peak, 2.5)
-    np.testing.assert_allclose(found, stats.triang.ppf(levels, peak, 0.5, 2))
+def test_each_draw_solves_its_weighted_equations():
+    rng = np.random.default_rng(4)
+    design = sm.add_constant(rng.normal(size=(30, 2)))
+    outcome, weights = 1.0 * (design[:, 1] > 0), rng.exponential(size=(20, 30))
+    pseudo, regression = rng.gamma(0.5, size=(20, 2)), PenalisedRegression(design)
+    drawn = regression.logistic(outcome, weights, pseudo, np.zeros((1, 3)))
+    shares = np.diag(design @ np.linalg.pinv(design)) / 3
+    for found, own, halves in zip(drawn, weights, pseudo + 0.2, strict=True):
+        both = np.r_[own * outcome + halves[0] * shares, own * (1 - outcome) + halves[1] * shares]
+        rows, family = np.vstack([design, design]), sm.families.Binomial()
+        expected = sm.GLM(np.repeat([1, 0], 30), rows, family, var_weights=both).fit().params
+        np.testing.assert_allclose(expit(design @ found), expit(design @ expected), atol=0.003)
