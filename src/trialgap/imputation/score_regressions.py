@@ -1,7 +1,7 @@
 """One arm's chance of success given its earlier scores, by iterated regression.
 
 Success is regressed on all earlier scores; the fitted chance is regressed on one score fewer, and
-so on back to the covariates alone (Bang and Robins, 2005). No law is assumed for the scores, so
+so on back to the covariates alone. No law is assumed for the scores, so
 they may be skewed or heaped at a floor. A score skipped before a later one takes its linear
 prediction from those before it.
 """

@@ -28,6 +28,8 @@ class Draws:
     chances: Floats
     """(M, D, missing): the chance of success under the assumption."""
     uniforms: Floats
+    level: Ints | slice
+    """Whom the analysis model takes."""
 
     def imputed(self, multipliers: Floats, scale: Scale) -> Bools:
         """(M, D, missing) outcomes, for (M, missing) or (1, missing) multipliers."""
@@ -40,7 +42,7 @@ class Draws:
         for block in row_blocks(len(values), len(self.outcome), cells=200_000):
             completed = np.tile(self.outcome, (len(values[block]), 1))
             completed[:, np.isnan(self.outcome)] = values[block]
-            found.append(model.fit(completed))
+            found.append(model.fit(completed[:, self.level]))
         return np.concatenate(found)
 
 
@@ -106,7 +108,7 @@ def _draws(context: Step, visit: int, chances: Floats) -> Draws:
     for arm in range(len(trial.arms)):
         rng, own = arm_rng(context, arm, "imputation", trial.visits[visit]), arms == arm
         uniforms[..., own] = rng.random((*chances.shape[:2], own.sum()))
-    return Draws(trial.outcome[:, visit], np.ascontiguousarray(chances), uniforms)
+    return Draws(trial.outcome[:, visit], np.ascontiguousarray(chances), uniforms, context.level)
 
 
 def _incomplete(context: Step) -> Ints:

@@ -29,7 +29,7 @@ def describe_models(context: Step) -> str:
             kind = "score"
             gaps = (
                 " For subjects who left sooner, the fitted chance was regressed in turn on fewer "
-                "scores (Bang and Robins, 2005); a skipped score took its linear prediction."
+                "scores; a skipped score took its linear prediction."
             )
         labels = joined([trial.visits[visit] for visit in earlier])
         predictors.append(f"the earlier {kind}{'s' * (len(earlier) > 1)} ({labels})")

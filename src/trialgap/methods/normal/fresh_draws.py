@@ -47,8 +47,6 @@ class FreshLaw:
     stretch: Floats | float = 1.0
     """With `offset`, each subject's map from the regression's scale to the outcome's."""
     notes: tuple[Note, ...] = ()
-    own_donors: int = 0
-    """How many subjects of their own arm it was fitted to, if only to some."""
 
     def moments(self, fits: Ints | slice) -> tuple[Floats, Floats]:
         means = self.offset + self.stretch * (self.coefficients[fits] @ self.design.T)
@@ -137,5 +135,4 @@ def _donor_law(
     else:
         fits += [regression.refitted(w[:, donors]) for _, w in models.resampling.chunks()]
     coefficients, variances = map(np.concatenate, zip(*fits, strict=True))
-    law = FreshLaw(who, rows[subjects], coefficients, variances, notes=tuple(notes))
-    return replace(law, own_donors=int((donors & (trial.arm == arm)).sum()))
+    return FreshLaw(who, rows[subjects], coefficients, variances, notes=tuple(notes))

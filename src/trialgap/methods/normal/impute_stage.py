@@ -70,5 +70,8 @@ def stored(models: Models, imputer: Imputer, kind: str) -> Floats:
     """What `impute_all` stored under this name, as (rows, m)."""
     earlier, names = models.context.earlier, [scenario.name for scenario in models.scenarios]
     at = np.asarray(earlier.tables["missing_outcomes"]["visit"]) == imputer.occasion.label
+    if not isinstance(imputer.roster.level, slice):
+        own = [models.trial.subjects[subject] for subject in imputer.roster.missing]
+        at &= np.isin(earlier.tables["missing_outcomes"]["subject"], own)
     values: Floats = earlier.cubes[kind].values[names.index(imputer.scenario.name)]
     return values.compress(at, axis=1)

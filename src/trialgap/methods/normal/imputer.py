@@ -46,7 +46,7 @@ class Imputer:
 
 def imputer_for(models: Models, scenario: Scenario, occasion: Occasion) -> Imputer:
     analysed = models.context.trial
-    roster = Roster(occasion.of(analysed.outcome), analysed.arm)
+    roster = Roster(occasion.of(analysed.outcome), analysed.arm, models.context.level)
     who, model = roster.missing, models.parameters(models.model_name(scenario))
     fresh = list(fresh_laws(models, scenario, occasion, who))
     converged = ~np.isnan(model.coefficients[1:, 0])
