@@ -1,6 +1,7 @@
 """The law of a missing outcome, or of a sum of them, given the subject's observed outcomes."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,15 +65,29 @@ class ConditionalLaws:
         """
         subjects = self.subjects
         means, sds = np.empty((2, len(model.coefficients), len(subjects.outcome)))
-        assumptions = list(ASSUMPTIONS.values())
         for members in self._cells:
-            one = members[0]
-            assume = assumptions[subjects.assumption[one]]
-            law = assume(self._anchors(members, model, fresh), int(subjects.first_affected[one]))
-            means[:, members], sds[:, members] = condition(
-                law, subjects.outcome[members], subjects.wanted[one]
-            )
+            law, wanted = self._law(members, model, fresh), subjects.wanted[members[0]]
+            means[:, members], sds[:, members] = condition(law, subjects.outcome[members], wanted)
         return means, sds
+
+    def correlations(self, model: Parameters, chosen: Bools) -> Iterator[tuple[Ints, Floats]]:
+        """Groups of the chosen subjects, with the (B, T, T) correlations of their missing outcomes.
+
+        Observed visits have rows of the identity.
+        """
+        # An outcome that is drawn afresh is uncorrelated, whatever its variance.
+        fresh = np.ones((2, len(model.coefficients), len(chosen)))
+        for members in (cell[chosen[cell]] for cell in self._cells if chosen[cell].any()):
+            precision = np.linalg.inv(self._law(members[:1], model, fresh).covariance)
+            missing = np.isnan(self.subjects.outcome[members[0]])
+            given = np.linalg.inv(precision * np.outer(missing, missing) + np.diag(~missing))
+            sds = np.sqrt(np.diagonal(given, axis1=1, axis2=2))
+            yield members, given / (sds[:, None] * sds[..., None])
+
+    def _law(self, members: Ints, model: Parameters, fresh: Floats | None) -> Normal:
+        assume = list(ASSUMPTIONS.values())[int(self.subjects.assumption[members[0]])]
+        first = int(self.subjects.first_affected[members[0]])
+        return assume(self._anchors(members, model, fresh), first)
 
     def _anchors(self, members: Ints, model: Parameters, fresh: Floats | None) -> Anchors:
         subjects, one = self.subjects, members[0]

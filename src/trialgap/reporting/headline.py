@@ -38,10 +38,7 @@ class Verdict:
 
 def headline_rows(analyses: Sequence[AnalysisView], table: str) -> list[Row]:
     """The rows at the last visit that each analysis reports, or else at its first average."""
-    last = {
-        view.name: max(view.occasions(), key=lambda one: one.visits * (len(one.visits) == 1)).label
-        for view in analyses
-    }
+    last = {view.name: view.main_occasion().label for view in analyses}
     return [row for row in result_rows(analyses, table) if row["visit"] == last[row["analysis"]]]
 
 

@@ -22,10 +22,10 @@ def write_table_files(rows: Sequence[Row], stem: Path) -> None:
     with stem.with_suffix(".csv").open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(table)
-        writer.writerows(zip(*(map(_cell, c.tolist()) for c in table.values()), strict=True))
+        writer.writerows(zip(*(map(csv_cell, c.tolist()) for c in table.values()), strict=True))
 
 
-def _cell(value: Any) -> Any:
+def csv_cell(value: Any) -> Any:
     if isinstance(value, float) and math.isnan(value):
         return ""
     if isinstance(value, str) and value.startswith(_FORMULA_STARTS) and as_number(value) is None:

@@ -8,7 +8,9 @@ from trialgap.core.limits import MAX_COUNT
 from trialgap.core.outputs import Cube, Output, Target
 from trialgap.imputation.event_draws import frailties, poisson_quantile, posterior_draws
 from trialgap.methods import lost_follow_up
-from trialgap.methods.context import Stress
+from trialgap.methods.completed_data import CompletedData
+from trialgap.methods.completed_follow_up import completed_follow_up
+from trialgap.methods.context import Occasion, Stress
 from trialgap.methods.counts import negative_binomial
 from trialgap.methods.counts.negative_binomial import describe_model, model_of_counts
 from trialgap.methods.follow_up_wording import describe_imputation, regressors
@@ -75,6 +77,10 @@ def estimate(context: Step) -> Output:
 def stress(context: Step, target: Target) -> Stress:
     model, _ = model_of_counts(context, context.rows, completed=True)
     return lost_follow_up.delta_stress(context, target, completed, model)
+
+
+def completed_data(context: Step, at: Occasion) -> list[CompletedData]:
+    return list(completed_follow_up(context, completed))
 
 
 def describe(context: Step) -> str:

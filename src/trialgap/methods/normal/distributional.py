@@ -2,7 +2,8 @@
 
 from trialgap.config.analyses.imputation_settings import DistributionalSettings
 from trialgap.core.outputs import Output, Target
-from trialgap.methods.context import Context, Stress
+from trialgap.methods.completed_data import CompletedData
+from trialgap.methods.context import Context, Occasion, Stress
 from trialgap.methods.normal.delta_stress import stress_of
 from trialgap.methods.normal.estimate_stage import Completer, estimate_all
 from trialgap.methods.normal.imputation_models import Models, fit_every_outcome
@@ -11,6 +12,7 @@ from trialgap.methods.normal.imputation_wording import (
     variance_meaning,
 )
 from trialgap.methods.normal.impute_stage import LAWS, draws, impute_all
+from trialgap.methods.normal.joint_draws import completed_scores
 from trialgap.methods.normal.resampled_completion import DrawnCompletion, ExactCompletion
 from trialgap.methods.small_samples import describe_correction
 from trialgap.methods.subject_weights import describe_strata, resampling
@@ -35,6 +37,10 @@ def estimate(context: Step) -> Output:
 
 def stress(context: Step, target: Target) -> Stress:
     return stress_of(_models(context), target, _completer(context))
+
+
+def completed_data(context: Step, at: Occasion) -> list[CompletedData]:
+    return list(completed_scores(_models(context), at))
 
 
 def describe(context: Step) -> str:

@@ -10,7 +10,8 @@ from trialgap.core.outputs import Note, Output
 from trialgap.core.trial import SUCCESS_AT_BASELINE, Trial
 from trialgap.core.wording import visit_name
 from trialgap.methods.baseline_design import require_outcomes
-from trialgap.methods.context import Context
+from trialgap.methods.completed_data import CompletedData, filled_once
+from trialgap.methods.context import Context, Occasion
 from trialgap.methods.intercurrent_events import no_change
 from trialgap.methods.planned_model import describe_outcome_model
 from trialgap.methods.single_data_set import estimate_values, store_values
@@ -40,6 +41,10 @@ def fit(context: Step) -> Output:
 
 def estimate(context: Step) -> Output:
     return estimate_values(context, context.settings.method)
+
+
+def completed_data(context: Step, at: Occasion) -> list[CompletedData]:
+    return filled_once(context, lambda visit: filled(context, visit))
 
 
 def describe(context: Step) -> str:

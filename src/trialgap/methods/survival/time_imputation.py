@@ -14,7 +14,9 @@ from trialgap.estimation.analysis_model import AnalysisModel
 from trialgap.estimation.one_pass_model import batches
 from trialgap.imputation.event_draws import event_times, subject_weights
 from trialgap.methods import lost_follow_up
-from trialgap.methods.context import Stress
+from trialgap.methods.completed_data import CompletedData
+from trialgap.methods.completed_follow_up import completed_follow_up
+from trialgap.methods.context import Occasion, Stress
 from trialgap.methods.follow_up_wording import describe_imputation
 from trialgap.methods.lost_follow_up import Assumed, Step
 from trialgap.methods.survival import cox
@@ -98,6 +100,10 @@ def estimate(context: Step) -> Output:
 def stress(context: Step, target: Target) -> Stress:
     models, _ = models_of_times(context, context.rows)
     return lost_follow_up.delta_stress(context, target, completed, models[target.estimand])
+
+
+def completed_data(context: Step, at: Occasion) -> list[CompletedData]:
+    return list(completed_follow_up(context, completed))
 
 
 def describe(context: Step) -> str:
