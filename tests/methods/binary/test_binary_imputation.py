@@ -81,7 +81,7 @@ def test_a_repeated_covariate_is_noted_and_changes_nothing(trial):
 
 
 def test_dropout_after_failures_leaves_little_bias():
-    """Of 100 subjects, about eight who failed at the third visit are seen at the fourth."""
+    """Of 100 subjects, about seven who failed at the third visit are seen at the fourth."""
     rng, errors = np.random.default_rng(1), []
     for seed in range(120):
         x, outcome, seen = rng.normal(size=200), np.empty((200, 4)), np.ones((200, 4), dtype=bool)
