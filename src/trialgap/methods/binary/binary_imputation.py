@@ -1,11 +1,12 @@
 """`method: multiple_imputation` on a binary outcome: logistic models by arm, and Rubin's rules."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from trialgap.config.analyses.imputation_settings import MultipleImputationSettings, name_of
-from trialgap.core.arrays import Floats
+from trialgap.core.arrays import Bools, Floats
 from trialgap.core.errors import ConfigError
 from trialgap.core.outputs import Note, Output, Target
 from trialgap.core.record import ArmEstimates
@@ -14,10 +15,12 @@ from trialgap.core.wording import joined
 from trialgap.estimation.analysis_model import AnalysisModel, arm_by_arm
 from trialgap.methods.assumption_wording import describe_assumptions
 from trialgap.methods.binary.completed_binary import impute_outcomes, missing_arms, stored_draws
+from trialgap.methods.binary.every_visit import completed_successes
 from trialgap.methods.binary.logistic_models import fit_models, fitted_trial
 from trialgap.methods.binary.model_wording import describe_models
 from trialgap.methods.binary.success_chances import ASSUMPTIONS
-from trialgap.methods.context import Context, Stress
+from trialgap.methods.completed_data import CompletedData
+from trialgap.methods.context import Context, Occasion, Stress
 from trialgap.methods.planned_model import (
     describe_outcome_model,
     model_of_outcome,
@@ -96,6 +99,18 @@ def stress(context: Step, target: Target) -> Stress:
         estimates=_shifted(context, targets.index(target), visit, model),
         limits=(-_LARGEST_SHIFT, _LARGEST_SHIFT),
     )
+
+
+def completed_data(context: Step, at: Occasion) -> list[CompletedData]:
+    def imputed(assumption: int, own: Step, visit: int) -> Bools:
+        draws = stored_draws(own, visit, (own.settings.imputations, 1), assumption)
+        odds = odds_multipliers(own.trial, own.settings)[~own.trial.observed[:, visit], visit]
+        return draws.imputed(odds[None], "odds")
+
+    return [
+        completed_successes(context, name_of(assumption), impute, partial(imputed, index))
+        for index, assumption in enumerate(context.settings.assumptions)
+    ]
 
 
 def describe(context: Step) -> str:

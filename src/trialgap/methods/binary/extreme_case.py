@@ -1,11 +1,15 @@
 """Count every missing binary outcome as a success (`best_case`) or a failure (`worst_case`)."""
 
+from functools import partial
+
 import numpy as np
 
 from trialgap.config.analyses.binary_settings import ExtremeCaseSettings
+from trialgap.core.arrays import Floats
 from trialgap.core.outputs import Note, Output
 from trialgap.methods.baseline_design import require_outcomes
-from trialgap.methods.context import Context
+from trialgap.methods.completed_data import CompletedData, filled_once
+from trialgap.methods.context import Context, Occasion
 from trialgap.methods.planned_model import describe_outcome_model
 from trialgap.methods.single_data_set import estimate_values, store_values
 
@@ -18,13 +22,16 @@ def fit(context: Step) -> Output:
     trial, visits = context.trial, context.visits()
     for visit in visits:
         require_outcomes(trial, visit, least=1)
-    filled = np.nan_to_num(trial.outcome, nan=float(context.settings.method == "best_case"))
     notes = [] if trial.observed[:, visits].all() else [_caution(context)]
-    return store_values(context, lambda visit: filled[:, visit]) + Output(notes=notes)
+    return store_values(context, partial(_filled, context)) + Output(notes=notes)
 
 
 def estimate(context: Step) -> Output:
     return estimate_values(context, context.settings.method)
+
+
+def completed_data(context: Step, at: Occasion) -> list[CompletedData]:
+    return filled_once(context, partial(_filled, context))
 
 
 def describe(context: Step) -> str:
@@ -32,6 +39,11 @@ def describe(context: Step) -> str:
         f"Every missing outcome was counted as a {_FILLED_WITH[context.settings.method]}, in all "
         f"arms alike. {describe_outcome_model(context)}"
     )
+
+
+def _filled(context: Step, visit: int) -> Floats:
+    fill = float(context.settings.method == "best_case")
+    return np.nan_to_num(context.trial.outcome[:, visit], nan=fill)
 
 
 def _caution(context: Step) -> Note:

@@ -1,12 +1,13 @@
 """`method: two_stage`: nested multiple imputation of a binary outcome (Sidi and Harel, 2020)."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
 from trialgap.config.analyses.binary_settings import Multiplier, TwoStageSettings
-from trialgap.core.arrays import Floats
+from trialgap.core.arrays import Bools, Floats
 from trialgap.core.errors import ConfigError
 from trialgap.core.outputs import Cube, Note, Output, Target, table_from_rows
 from trialgap.core.record import ArmEstimates
@@ -15,10 +16,12 @@ from trialgap.estimation.analysis_model import AnalysisModel, Rows, arm_by_arm
 from trialgap.estimation.nested import variance_components, with_monte_carlo_error
 from trialgap.imputation.multipliers import triangular_quantiles
 from trialgap.methods.binary.completed_binary import impute_outcomes, missing_arms, stored_draws
+from trialgap.methods.binary.every_visit import completed_successes
 from trialgap.methods.binary.logistic_models import fit_models
 from trialgap.methods.binary.model_wording import describe_models
 from trialgap.methods.binary.success_chances import arm_rng
-from trialgap.methods.context import Context, Stress
+from trialgap.methods.completed_data import CompletedData
+from trialgap.methods.context import Context, Occasion, Stress
 from trialgap.methods.planned_model import (
     describe_outcome_model,
     model_of_outcome,
@@ -50,12 +53,11 @@ def impute(context: Step) -> Output:
 
 def estimate(context: Step) -> Output:
     trial, settings = context.trial, context.settings
-    assumption = "mar" if (context.earlier.cubes["multipliers"].values == 1).all() else "mnar"
     estimates, components, notes = {}, [], []
     for visit in context.visits():
         model, on_model = model_of_outcome(context, visit)
         fits = _fits(context, visit, model)(planned_multipliers(context))
-        target = context.mean_target(assumption, visit)
+        target = context.mean_target(_assumption(context), visit)
         record = require_estimates(trial, model.nested(fits, settings.models), target.visit)
         estimates[target] = with_monte_carlo_error(record)
         components += _component_rows(context, visit, record)
@@ -82,6 +84,18 @@ def stress(context: Step, target: Target) -> Stress:
     )
 
 
+def completed_data(context: Step, at: Occasion) -> list[CompletedData]:
+    settings, multipliers = context.settings, context.earlier.cubes["multipliers"].values
+
+    def imputed(own: Step, visit: int) -> Bools:
+        draws = stored_draws(own, visit, (settings.models, settings.imputations))
+        return draws.imputed(multipliers[:, missing_arms(own, visit)], settings.multiplier_scale)
+
+    completed = completed_successes(context, _assumption(context), impute, imputed)
+    models = np.repeat(np.arange(1, settings.models + 1), settings.imputations)
+    return [replace(completed, extras={"model": models[:, None, None]})]
+
+
 def describe(context: Step) -> str:
     settings, laws = context.settings, _laws(context)
     by_arm = [
@@ -106,6 +120,10 @@ def planned_multipliers(context: Step) -> Floats:
     for arm, law in _laws(context).items():
         centres[arm] = law.centre()
     return centres
+
+
+def _assumption(context: Step) -> str:
+    return "mar" if (context.earlier.cubes["multipliers"].values == 1).all() else "mnar"
 
 
 def _fits(context: Step, visit: int, model: AnalysisModel) -> Rows:
