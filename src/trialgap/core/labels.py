@@ -11,6 +11,9 @@ from trialgap.core.errors import ConfigError, suggestion
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _PLAINER = {**str.maketrans("−", "-", "\u200b\u200e\u200f\u2060\ufeff"), **_FULL_WIDTH}
 
+MISSING_LEVEL = "(missing)"
+"""The level of the subjects who have no value in a column."""
+
 
 def as_label(value: object) -> str:
     """Spell a value as text, so that 1 and 1.0 both read "1"."""

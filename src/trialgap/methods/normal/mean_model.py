@@ -15,6 +15,7 @@ from trialgap.core.labels import counted
 from trialgap.core.outputs import Cube, Note, Output, Table
 from trialgap.core.terms import Term, parse_terms
 from trialgap.core.trial import Trial
+from trialgap.core.trial_subset import subjects_of
 from trialgap.core.wording import joined
 from trialgap.models.mmrm import MmrmData, MmrmFit, conditional_residuals, fit_mmrm
 
@@ -61,7 +62,7 @@ class MeanModel:
             return _design(self.trial, self.terms, self.visit_has_data, arm)
         padded = np.r_[0, who]  # One extra subject keeps the trial from being empty.
         arm = arm[padded] if isinstance(arm, np.ndarray) else arm
-        design = _design(_only(self.trial, padded), self.terms, self.visit_has_data, arm)
+        design = _design(subjects_of(self.trial, padded), self.terms, self.visit_has_data, arm)
         return replace(design, matrix=design.matrix[1:])
 
     def covariates(self) -> list[str]:
@@ -301,22 +302,6 @@ def _design(trial: Trial, terms: Sequence[Term], has_data: Bools, arm: Arms) -> 
     design = visit_design(_at_visits(trial, has_data), terms, arm=arm)
     latest_with_data = np.maximum(np.cumsum(has_data) - 1, 0)
     return replace(design, matrix=design.matrix[:, latest_with_data])
-
-
-def _only(trial: Trial, who: Ints) -> Trial:
-    """As much of the trial as the designs of these subjects need."""
-    columns = {
-        name: replace(
-            column,
-            values=column.values[who],
-            filled=None if column.filled is None else column.filled[who],
-        )
-        for name, column in trial.columns.items()
-    }
-    subjects = tuple(trial.subjects[i] for i in who)
-    return replace(
-        trial, subjects=subjects, arm=trial.arm[who], outcome=trial.outcome[who], columns=columns
-    )
 
 
 def _at_visits(trial: Trial, kept: Bools) -> Trial:
