@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from trialgap.analysis.claim_scenarios import PLANNED
 from trialgap.analysis.multiplicity import graph_of
@@ -13,8 +14,9 @@ from trialgap.core.wording import (
     arm_name,
     assumption_name,
     joined,
-    number,
     p_value,
+    parameter_name,
+    parameter_value,
     sentence_case,
 )
 from trialgap.reporting.blocks import Block, Grid, Heading, Paragraph
@@ -167,15 +169,16 @@ def _tipping_grid(family: FamilyContents, claims: list[list[Row]]) -> Grid:
 def _tipping_words(roots: list[Row], planned: Row) -> str:
     first, changes, steady = roots[0], [], []
     for root in roots:
-        moved = f"the {root['parameter']} in {arm_name(root['varied_arm'])}"
+        value = partial(parameter_value, root["parameter"])
+        moved = f"the {parameter_name(root['parameter'])} in {arm_name(root['varied_arm'])}"
         if math.isnan(root["tipping_point"]):
-            ends = f"{number(root['searched_from'])} to {number(root['searched_to'])}"
+            ends = f"{value(root['searched_from'])} to {value(root['searched_to'])}"
             steady.append(f"Moving {moved} from {ends} changes nothing.")
         else:
             start = 0.0 if math.isnan(root["planned"]) else root["planned"]
             way = "rises above" if root["tipping_point"] > start else "falls below"
             fate = "lost" if root["reject_at_start"] else "shown"
-            changes.append((fate, f"{moved} {way} {number(root['tipping_point'])}"))
+            changes.append((fate, f"{moved} {way} {value(root['tipping_point'])}"))
     sentences = [
         f"It would be {fate} once {joined(found, 'or')}."
         for fate in ("lost", "shown")
