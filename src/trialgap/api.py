@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,8 @@ from threadpoolctl import ThreadpoolController
 from trialgap.analysis.claims import family_problems
 from trialgap.analysis.multiplicity import run_family
 from trialgap.analysis.result_rows import result_rows
+from trialgap.analysis.subgroup_levels import subgroup_problems
+from trialgap.analysis.subgroups import run_subgroups
 from trialgap.analysis.whole_analysis import run_analysis
 from trialgap.config.mentions import columns_named
 from trialgap.config.messages import validated
@@ -48,6 +50,8 @@ class Results:
     """`tipping_points`, `tipping_map`, `three_arm` and `claim_tipping_points`, where they exist."""
     multiplicity: pd.DataFrame = field(default_factory=pd.DataFrame)
     """As `reports/multiplicity.parquet`; empty unless there is a family of hypotheses."""
+    subgroups: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """As `reports/subgroups.parquet`; empty unless an analysis has `subgroups`."""
 
 
 def analyse(
@@ -91,11 +95,14 @@ def analyse(
         with _about(f"endpoint {endpoint.name!r}: " if settings.endpoints else ""):
             return trial_from_frame(data, settings, endpoint=endpoint.name, covariates=covariates)
 
-    contexts = []
+    contexts, with_subgroups = [], {}
     for name, settings in plan.analyses.items():
         endpoint = plan.endpoint_of(name)
-        loaded = read(endpoint, columns_named(settings, plan.settings_of(endpoint)))
-        contexts.append(Context(name, plan.seed, loaded, settings))
+        named = partial(columns_named, settings, plan.settings_of(endpoint))
+        contexts.append(Context(name, plan.seed, read(endpoint, named(subgroups=False)), settings))
+        with_subgroups[name] = read(endpoint, named())
+        if problems := subgroup_problems(with_subgroups[name], settings.subgroups):
+            raise ConfigError(f"analysis {name!r}: {problems[0]}")
     if problems := list(family_problems(plan.multiplicity, {one.name: one for one in contexts})):
         raise ConfigError("\n".join(problems))
     finished, families = [], {}
@@ -103,10 +110,7 @@ def analyse(
     with _thread_pools().limit(limits=1):
         for start in contexts:
             with _about(f"analysis {start.name!r}: "):
-                context = replace(start, earlier=run_analysis(start))
-                if context.settings.calibrate is not None:
-                    context = replace(context, earlier=context.earlier + calibrate(context))
-                finished.append(context)
+                finished.append(_finished(start, with_subgroups[start.name]))
         by_name = {one.name: one for one in finished}
         for name, family in plan.multiplicity.items():
             with _about(f"family {name!r}: "):
@@ -126,7 +130,18 @@ def analyse(
             if (rows := result_rows(finished, table) + of_families(table))
         },
         multiplicity=_frame(of_families("multiplicity")),
+        subgroups=_frame(result_rows(finished, "subgroups")),
     )
+
+
+def _finished(start: Context[Any], with_subgroups: Trial) -> Context[Any]:
+    context = replace(start, earlier=run_analysis(start))
+    output = context.earlier
+    if context.settings.subgroups:
+        output += run_subgroups(replace(context, recorded=with_subgroups))
+    if context.settings.calibrate is not None:
+        output += calibrate(context)
+    return replace(context, earlier=output)
 
 
 @contextmanager
@@ -147,9 +162,9 @@ def _notes(analyses: list[Context[Any]], families: Mapping[str, Output]) -> pd.D
             Note(f"Subjects left out, {why}: {n}.", True) for why, n in trial.left_out.items()
         ]
         notes += [("", note, endpoint) for note in (*map(Note, trial.remarks), *left_out)]
-    notes += [
-        (one.name, note, one.trial.endpoint) for one in analyses for note in one.earlier.notes
-    ]
+    for one in analyses:
+        on_levels = (Note(**row) for row in rows_of(one.earlier.tables.get("subgroup_notes", {})))
+        notes += [(one.name, note, one.trial.endpoint) for note in (*one.earlier.notes, *on_levels)]
     for name, family in families.items():
         notes += [("", replace(note, text=f"{name}: {note.text}"), "") for note in family.notes]
     return pd.DataFrame(

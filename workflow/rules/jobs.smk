@@ -1,13 +1,13 @@
 """One rule for each script. Which jobs there are, and what each reads, is the schedule's affair.
 
     ingest → fit → impute → estimate → test → multiplicity → report
-    solve → replicate → calibrate        simulate → summarise
+    test → subgroups        solve → replicate → calibrate        simulate → summarise
 
 No rule declares its real files or its log, which Snakemake would delete: see `pipeline/stamps.py`.
 """
 
 # Where a rule differs from the rest. On a cluster, a group's connected jobs queue only once.
-GROUPS = dict.fromkeys(["fit", "impute", "estimate", "test"], "analysis")
+GROUPS = dict.fromkeys(["fit", "impute", "estimate", "test", "subgroups"], "analysis")
 GROUPS |= dict.fromkeys(["summarise", "report"], "summary")
 RESOURCES = {"test": {"mem_mb": 1000}, "simulate": {"runtime": 240}}
 

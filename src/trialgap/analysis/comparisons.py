@@ -141,11 +141,11 @@ def infer(
         contrast = contrast_beyond_rounding(record, weights_of(record, comparison))
         return rate_inference(context, target, record, contrast, arms, measure)
     if is_rate and measure == "difference" and has_few_events(record, arms):
-        record = _with_rates_unsure(record)
+        record = with_rates_unsure(record)
     return linear_inference(record, weights_of(record, comparison))
 
 
-def _with_rates_unsure(record: ArmEstimates) -> ArmEstimates:
+def with_rates_unsure(record: ArmEstimates) -> ArmEstimates:
     """`with_least_variance`, carried into any differences that the record holds itself."""
     arms = record.arms_only()
     added = with_least_variance(arms).covariance - arms.covariance

@@ -10,6 +10,10 @@ _AFTER_ENDPOINT = {
     "estimates": ("measure", "n", "confidence"),
     "tests": ("measure", "estimate", "lower", "upper", "df", "numerator_df"),
 }
+_AFTER_ENDPOINT["subgroups"] = (
+    *_AFTER_ENDPOINT["estimates"],
+    *("subgroup", "level", "interaction_p_value", "subjects", "observed", "reason"),
+)
 """Scripts read the columns before `endpoint` by position, so every later one is listed here."""
 
 
@@ -17,7 +21,7 @@ def result_rows(analyses: Sequence[Context[AnalysisSettings]], table: str) -> li
     """The rows of a table such as `estimates` or `tests`, each led by its analysis's name."""
     return [
         {"analysis": analysis.name}
-        | ({"method": analysis.settings.method} if table == "estimates" else {})
+        | ({"method": analysis.settings.method} if table in ("estimates", "subgroups") else {})
         | (_with_endpoint(row, analysis.trial.endpoint, table) if table in _AFTER_ENDPOINT else row)
         for analysis in analyses
         for row in rows_of(analysis.earlier.tables.get(table, {}))

@@ -22,7 +22,7 @@ Subject = tuple[Part, str, str]
 
 _STEPS: tuple[str, ...] = get_args(Step)
 _STEP_OF_RULE = {"solve": "calibrate", "replicate": "calibrate"}
-_STEP_OF_RULE |= {"simulate": "test", "summarise": "test"}
+_STEP_OF_RULE |= {"simulate": "test", "summarise": "test", "subgroups": "test"}
 _HYPOTHESIS = re.compile("_(under_null|at_other_margin)$")
 
 
@@ -100,7 +100,7 @@ def _cases(schedule: Schedule) -> Iterator[tuple[Subject, Case]]:
         if part.kind == "simulation":
             yield from _simulated_cases(part, plan.simulations[part.name])
             continue
-        (ingest,) = (job for job in jobs.values() if job.rule == "ingest")
+        ingest = next(job for job in jobs.values() if job.rule == "ingest")
         folder: Path = schedule.root / ingest.folder
         settings = plan.analyses[part.name].model_dump(mode="json")
         yield (part, "", ""), Case(settings, ingest.settings["trial"], partial(read_trial, folder))

@@ -16,7 +16,8 @@ from trialgap.pipeline.slugs import slug
 from trialgap.pipeline.workspace import failures
 
 _SECTIONS = {"analysis": "analyses", "simulation": "simulations"}
-_LAST_RULES = {"test": "analysis", "calibrate": "analysis", "summarise": "simulation"}
+_LAST_RULES = dict.fromkeys(("test", "calibrate", "subgroups"), "analysis")
+_LAST_RULES |= {"summarise": "simulation"}
 
 
 class Part(NamedTuple):

@@ -11,10 +11,11 @@ from trialgap.audit.replay_findings import Findings
 from trialgap.audit.revisions import WHOLE_ROW
 from trialgap.audit.tables import Change, Row, compare_tables, parse_table
 
-_PUBLISHED = ("estimates", "tests", "calibration", "summary")
+_PUBLISHED = ("estimates", "tests", "subgroups", "calibration", "summary")
 """Jobs' tables whose rows `reports/` repeats."""
 STORED_RESULTS = {
     "test": ("estimates", "tests", "three_arm", "tipping_points", "tipping_map"),
+    "subgroups": ("subgroups",),
     "calibrate": ("calibration",),
     "summarise": ("summary",),
 }
@@ -63,7 +64,7 @@ class ResultComparison:
             self.findings.add_change_of_form(f"{name}: the archive lacks row {change.label}")
         elif change.new is None:
             self.findings.failures.append(f"{name}: the replay lacks row {change.label}")
-        elif change.column == "reason" and "simulation" in name:  # an error's wording
+        elif change.column == "reason" and ("simulation" in name or "subgroups" in name):  # wording
             self.findings.add_change_of_form(f"{name}: {change}")
         else:
             self.findings.failures.append(f"{name}: {change}")

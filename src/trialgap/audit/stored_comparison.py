@@ -60,7 +60,8 @@ class StoredComparison(ResultComparison):
                 if job.rule == "ingest":
                     readers.append((job, part))
                     (fit,) = (one for one in jobs.values() if one.rule == "fit")
-                    before = (self.findings.software and self._first_input(fit.folder)) or before
+                    if self.findings.software and before in fit.inputs:
+                        before = self._first_input(fit.folder) or before
                 twins.setdefault((before, folder), []).append(part)
         # Some jobs serve no single part, such as the reading of an endpoint without covariates.
         for folder in self.schedule.jobs.keys() - {folder for _, folder in twins}:

@@ -9,7 +9,7 @@ from trialgap.core.terms import parse_terms
 
 # A key means the same thing in every method and at every depth.
 _VALUES = {
-    **dict.fromkeys(("covariates", "strata", "instruments", "subgroups"), "column"),
+    **dict.fromkeys(("covariates", "strata", "instruments"), "column"),
     **dict.fromkeys(("terms", "outcome_models", "response_models"), "term"),
     **dict.fromkeys(("arm", "versus", "experimental", "reference", "placebo"), "arm"),
     **dict.fromkeys(("at", "visit", "earlier_visits", "average"), "visit"),
@@ -32,9 +32,14 @@ def mentions(analysis: AnalysisSettings) -> Iterator[tuple[str, str, str]]:
         yield from ((f"contrasts.{name}", "arm", label) for label in weights)
 
 
-def columns_named(analysis: AnalysisSettings, trial: TrialSettings) -> tuple[str, ...]:
-    """The columns that the analysis needs besides those that every reading of the trial has."""
-    names: set[str] = set()
+def columns_named(
+    analysis: AnalysisSettings, trial: TrialSettings, *, subgroups: bool = True
+) -> tuple[str, ...]:
+    """The columns that the analysis needs besides those that every reading of the trial has.
+
+    Its own stages do without the `subgroups`, so that asking for one reruns none of them.
+    """
+    names = set(analysis.subgroups if subgroups else ())
     for _, kind, label in mentions(analysis):
         if kind == "column":
             names.add(label)

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from itertools import chain
 from pathlib import Path
 
@@ -50,10 +50,11 @@ def load_schedule(path: Path, size: str | None = None) -> Schedule:
     stages: list[Job] = []
     for name, analysis in plan.analyses.items():
         endpoint = plan.endpoint_of(name)
-        covariates = columns_named(analysis, plan.settings_of(endpoint))
-        ingest = _with_covariates(plain[endpoint], covariates)
-        ingests[ingest.folder] = ingest
-        stages += _analysis_jobs(plan, name, ingest)
+        named = partial(columns_named, analysis, plan.settings_of(endpoint))
+        ingest = _with_covariates(plain[endpoint], named(subgroups=False))
+        with_subgroups = _with_covariates(plain[endpoint], named())
+        ingests |= {job.folder: job for job in (ingest, with_subgroups)}
+        stages += _analysis_jobs(plan, name, ingest, with_subgroups)
     jobs = [*ingests.values(), *stages]
     jobs += [_family_job(plan, name, jobs) for name in plan.multiplicity]
     jobs += simulation_jobs(plan, size)
@@ -99,7 +100,7 @@ def _with_covariates(ingest: Job, covariates: tuple[str, ...]) -> Job:
     )
 
 
-def _analysis_jobs(plan: Plan, name: str, ingest: Job) -> Iterator[Job]:
+def _analysis_jobs(plan: Plan, name: str, ingest: Job, with_subgroups: Job) -> Iterator[Job]:
     analysis = plan.analyses[name]
     method = method_modules(analysis)
     earlier = [ingest]
@@ -112,6 +113,11 @@ def _analysis_jobs(plan: Plan, name: str, ingest: Job) -> Iterator[Job]:
         earlier.append(Job(rule, name, folder, settings, code, reading(*earlier)))
         yield earlier[-1]
     yield from calibration_jobs(analysis, earlier)
+    if analysis.subgroups:
+        whole = analysis.model_dump(mode="json", exclude={"trial", "endpoint", "calibrate"})
+        settings, folder = {**settings, "analysis": whole}, folder.with_name("subgroups")
+        code, inputs = fingerprint("subgroups", method), reading(with_subgroups, *earlier[1:])
+        yield Job("subgroups", name, folder, settings, code, inputs)
 
 
 def _family_job(plan: Plan, name: str, jobs: list[Job]) -> Job:

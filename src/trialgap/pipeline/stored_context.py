@@ -25,12 +25,12 @@ def context_of(job: Job, root: Path = Path()) -> Context[AnalysisSettings]:
 
 
 def finished_analyses(reader: Job, root: Path = Path()) -> dict[str, Context[AnalysisSettings]]:
-    """By name, the analyses whose tests a job reads, with any calibration that it reads too."""
+    """By name, the analyses whose tests a job reads, with any later output that it reads too."""
     analyses = {}
     for job in (read_job(root / folder) for folder in reader.inputs):
         if job.rule == "test":
             analyses[job.name] = context_of(job, root)
-        if job.rule in ("test", "calibrate"):
+        if job.rule in ("test", "calibrate", "subgroups"):
             earlier = analyses[job.name].earlier + read_output(root / job.folder)
             analyses[job.name] = replace(analyses[job.name], earlier=earlier)
     return analyses

@@ -16,7 +16,7 @@ _GRIDS = {"estimates": estimates_grid, "tests": tests_grid}
 
 
 def write_report(contents: ReportContents, folder: Path) -> None:
-    for table in ("estimates", "tests", "calibration"):
+    for table in ("estimates", "tests", "subgroups", "calibration"):
         if rows := result_rows(contents.analyses, table):
             write_table_files(rows, folder / table)
             if table in _GRIDS:

@@ -15,6 +15,7 @@ def register(app: typer.Typer) -> None:
 def check(config: Annotated[Path, typer.Argument(help="The YAML plan.")]) -> None:
     """Validate the plan and its data, and show arms, visits and missingness. Fits nothing."""
     from trialgap.analysis.claims import family_problems
+    from trialgap.analysis.subgroup_levels import subgroup_problems
     from trialgap.cli.trial_view import show_endpoint
     from trialgap.config.mentions import columns_named
     from trialgap.config.plan import load_plan
@@ -36,7 +37,8 @@ def check(config: Annotated[Path, typer.Argument(help="The YAML plan.")]) -> Non
             continue
         show_endpoint(plan, endpoint, trial)
         for key, analysis in analyses.items():
-            own = [f"analyses.{key}.{found}" for found in find_problems(analysis, trial)]
+            found = find_problems(analysis, trial) + subgroup_problems(trial, analysis.subgroups)
+            own = [f"analyses.{key}.{problem}" for problem in found]
             problems += own
             if not own:
                 sound[key] = Context(key, plan.seed, trial, analysis)

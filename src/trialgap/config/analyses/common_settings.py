@@ -91,6 +91,8 @@ class AnalysisSettings(Settings):
         default_factory=lambda: list[Test]([TwoArmTest(type="superiority")])
     )
     """The hypotheses. By default, superiority of each arm over the control."""
+    subgroups: Annotated[OneOrMore[Label], Stage.SUBGROUPS] = Field(default_factory=list)
+    """Baseline columns. Each level gets its own estimates, and each column an interaction test."""
     calibrate: Annotated[Calibration | None, Stage.CALIBRATE] = None
     """Check the analysis on simulated trials like this one."""
 
