@@ -29,6 +29,7 @@ def blocks(language):
     return [
         pytest.param(text, id=f"{page.stem}-{number}")
         for page in PAGES
+        if page.stem != "recipes"  # they have trials of their own, in test_recipes.py
         for number, text in enumerate(
             re.findall(f"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.S | re.M), start=1
         )
