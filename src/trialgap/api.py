@@ -11,6 +11,7 @@ import pandas as pd
 from threadpoolctl import ThreadpoolController
 
 from trialgap.analysis.claims import family_problems
+from trialgap.analysis.descriptives import descriptive_rows
 from trialgap.analysis.multiplicity import run_family
 from trialgap.analysis.result_rows import result_rows
 from trialgap.analysis.subgroup_levels import subgroup_problems
@@ -52,6 +53,10 @@ class Results:
     """As `reports/multiplicity.parquet`; empty unless there is a family of hypotheses."""
     subgroups: pd.DataFrame = field(default_factory=pd.DataFrame)
     """As `reports/subgroups.parquet`; empty unless an analysis has `subgroups`."""
+    descriptives: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """As `reports/descriptives.parquet`."""
+    tipping_points: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """As `reports/tipping_points.parquet`; empty unless an analysis has `tipping_point`."""
 
 
 def analyse(
@@ -119,6 +124,7 @@ def analyse(
     def of_families(table: str) -> list[Row]:
         return [row for one in families.values() for row in rows_of(one.tables.get(table, {}))]
 
+    primaries = map(plan.primary_of, dict.fromkeys(map(plan.endpoint_of, plan.analyses)))
     return Results(
         estimates=_frame(result_rows(finished, "estimates")),
         tests=_frame(result_rows(finished, "tests")),
@@ -131,6 +137,8 @@ def analyse(
         },
         multiplicity=_frame(of_families("multiplicity")),
         subgroups=_frame(result_rows(finished, "subgroups")),
+        descriptives=_frame([row for name in primaries for row in descriptive_rows(by_name[name])]),
+        tipping_points=_frame(result_rows(finished, "tipping_points")),
     )
 
 

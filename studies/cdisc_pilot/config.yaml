@@ -7,28 +7,30 @@ trials:
   pilot:
     path: ../../data/adadas.parquet
     where: {EFFFL: Y, ANL01FL: Y}      # the efficacy population, one record per visit
+    population: Efficacy
     subject: USUBJID
     arm: TRTP
     control: Placebo
+    arm_labels: {Placebo: Placebo, Xanomeline Low Dose: Xanomeline Low Dose}   # for their order
     visit: AVISIT
     visits: [Week 8, Week 16, Week 24]
     categorical: [SITEGR1]
     better: lower
     endpoints:
       adas_cog:                        # with the file's own carried-forward rows, as published
-        label: ADAS-Cog (11), change from baseline, carried forward
+        label: ADAS-Cog (11), LOCF
         where: {PARAMCD: ACTOT, DTYPE: [null, LOCF]}
         outcome: CHG
         baseline: BASE
         recorded_as: change
       adas_cog_observed:
-        label: ADAS-Cog (11), change from baseline
+        label: ADAS-Cog (11), observed
         where: {PARAMCD: ACTOT, DTYPE: null}
         outcome: CHG
         baseline: BASE
         recorded_as: change
       cibic:
-        label: CIBIC+, carried forward
+        label: CIBIC+, LOCF
         path: ../../data/adcibc.parquet
         where: {DTYPE: [null, LOCF]}
         outcome: AVAL
@@ -52,3 +54,6 @@ analyses:
     method: mmrm
     model: {terms: [TRTP*AVISIT, BASE*AVISIT, SITEGR1]}
     at: [Week 24, average]
+
+report:
+  table_numbers: {table_14_3_01: 14-3.01, table_14_3_02: 14-3.02}

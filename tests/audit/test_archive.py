@@ -103,6 +103,14 @@ def test_without_data_nothing_is_about_one_subject(study):
     listed, whole = (json.loads(files_in(a)["manifest.json"]) for a in (study.private, study.full))
     assert listed["data"] == [file | {"entry": None} for file in whole["data"]]
     assert "results/trials/main/outcomes.parquet" in listed["withheld"]
+    assert "reports/descriptives.csv" in listed["withheld"]
+    assert "reports/tipping_points.csv" in files
+    kept, hashed = (
+        {name.split("_")[1] for name in names if name.startswith("reports/tables/")}
+        for names in (files, listed["withheld"])
+    )
+    assert "missingness" in kept
+    assert hashed == {"results"}
     assert listed["withheld"].items() <= whole["files"].items()
 
 

@@ -9,6 +9,7 @@ from trialgap.methods.context import Context
 _AFTER_ENDPOINT = {
     "estimates": ("measure", "n", "confidence"),
     "tests": ("measure", "estimate", "lower", "upper", "df", "numerator_df"),
+    "tipping_points": (),
 }
 _AFTER_ENDPOINT["subgroups"] = (
     *_AFTER_ENDPOINT["estimates"],

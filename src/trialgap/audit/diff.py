@@ -66,9 +66,10 @@ def _results(first: Archive, second: Archive) -> Iterator[str]:
 
 
 def _tables(archive: Archive) -> dict[str, str]:
-    """A short name for each table. Tipping points are results that `reports/` has no file for."""
+    """A short name for each table. Not every archive has the tipping points in `reports/`."""
     names = archive.manifest.files
     published = {n: n.removeprefix("reports/") for n in result_tables(names) if n.endswith(".csv")}
+    published.pop("reports/tipping_points.csv", None)
     tipping = {
         name: f"tipping points of {name.split('/')[-3]}"
         for name in names

@@ -19,6 +19,8 @@ _AGGREGATES = re.compile(
     rf"reports/({_TABLES})\.(csv|parquet|rtf)"
     rf"|results/analyses/[^/]+/test/({_TABLES})\.parquet"
     rf"|results/multiplicity/[^/]+/({_TABLES})\.parquet"
+    # Tables of results, like the descriptives, give the least and greatest values of subjects.
+    r"|reports/tables/[^_/]+_(sensitivity|missingness|multiplicity)(_[a-z0-9_]+)?\.rtf"
     r"|results/report/(summary|published)\.json"
     r"|results/.+/job\.json"
 )

@@ -112,6 +112,9 @@ def _compare_documents(
             old, new = _text(archive.read(name)), _text(outputs[name].read_bytes())
             if old != rerun.as_archived(new):
                 findings.failures.append(f"{name}: its text is not what the results give")
+    for name, digest in sorted(archive.manifest.withheld.items()):
+        if name.endswith(".rtf") and name in outputs and digest != sha256_of(outputs[name]):
+            findings.add_withheld(name)
 
 
 def _text(document: bytes) -> str:

@@ -49,6 +49,8 @@ class ResultComparison:
             self.findings.add_change_of_form(f"{name}: the archive lacks column {column}")
         maps = _labels_of_maps(replayed) if table == "tipping_map" else {}
         is_shown = table not in _PUBLISHED if part else name.endswith(".csv")
+        # Not every archive has the tipping points in `reports/`, so those of the jobs are shown.
+        is_shown &= bool(part) or table != "tipping_points"
         for change in found.changes:
             row = maps.get(change.row.get("map", ""), {}) | _unescaped(change.row, name)
             owner = part or _part_of(change.row, name)

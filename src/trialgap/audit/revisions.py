@@ -27,6 +27,7 @@ ESTIMATES = STANDARD_ERRORS | frozenset(
     {"estimate", "estimate_mc_se", "ratio", "truth"}
     | {"mean_estimate", "bias", "relative_bias", "mean_squared_error", "true_variance"}
     | {"failure_rate", "failed", "failed_replicates"}
+    | {"subjects", "n", "filled", "mean", "sd", "median", "min", "max", "total"}
 )
 WHOLE_ROW = "(row)"
 ROWS = ESTIMATES | {WHOLE_ROW}

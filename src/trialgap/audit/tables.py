@@ -19,6 +19,7 @@ _KEYS = {
     *("analysis", "assumption", "estimand", "visit", "test", "arm", "versus"),
     *("simulation", "scenario", "detail", "metric", "varied_arm", "hypothesis"),
     *("experimental", "reference", "placebo", "endpoint", "measure", "subgroup", "level", "family"),
+    "variable",
 }
 _TIE_BREAKERS = ("procedure", "margin", "retention", "alpha", "map")
 """What tells apart two tests of the same arms."""

@@ -1,5 +1,6 @@
 """The whole plan: trials, analyses and what to report."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple, Self
 
@@ -29,6 +30,21 @@ class Endpoint(NamedTuple):
 class ReportSettings(Settings):
     subject_ids: bool = False
     """List the subjects with missing outcomes by their IDs."""
+    table_numbers: dict[Label, Label] = Field(default_factory=dict)
+    """The study table's number for an analysis or a family, as in `{main: 14.2.1}`."""
+
+    @model_validator(mode="after")
+    def _numbers_can_name_files(self) -> Self:
+        numbers = [number.casefold() for number in self.table_numbers.values()]
+        for number in self.table_numbers.values():
+            if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9.-]{0,29}", number):
+                raise ValueError(
+                    f"`table_numbers`: write up to 30 digits, letters, dots and hyphens, such as "
+                    f"14-3.01; got {number!r}."
+                )
+            if numbers.count(number.casefold()) > 1:
+                raise ValueError(f"`table_numbers`: two tables have the number {number!r}.")
+        return self
 
 
 class Plan(Settings):
@@ -108,6 +124,10 @@ class Plan(Settings):
         first = next(name for name, role in roles.items() if role is None)
         return "primary" if analysis == first and "primary" not in roles.values() else "sensitivity"
 
+    def primary_of(self, endpoint: Endpoint) -> str:
+        """The first, where the plan declares several or none."""
+        return min(self.analyses_of(endpoint), key=lambda name: self.role_of(name) != "primary")
+
     def sensitivity_analyses(self, family: str) -> dict[str, list[str]]:
         """For each analysis that a family tests, the other sensitivity analyses of its endpoint."""
         return {
@@ -138,6 +158,18 @@ class Plan(Settings):
             for name, hypothesis in family.hypotheses.items():
                 if problem := hypothesis.mismatch(self.analyses):
                     raise ValueError(f"multiplicity.{title}.hypotheses.{name}: {problem}")
+        return self
+
+    @model_validator(mode="after")
+    def _numbers_have_tables(self) -> Self:
+        names = [*self.analyses, *self.multiplicity]
+        for name in self.report.table_numbers:
+            if name not in names:
+                problem = f"there is no analysis or family {name!r}. {suggestion(name, names)}"
+                raise ValueError(f"report.table_numbers: {problem}")
+            if names.count(name) > 1:
+                problem = f"{name!r} is both an analysis and a family. Rename one."
+                raise ValueError(f"report.table_numbers: {problem}")
         return self
 
 

@@ -20,6 +20,7 @@ def contents_of(report: Job, root: Path = Path()) -> ReportContents:
             jobs[endpoint["folder"]].settings["data"],
             [analyses[name] for name in endpoint["roles"]],
             endpoint["roles"],
+            jobs[endpoint["folder"]].settings["trial"].get("population") or "",
         )
         for endpoint in report.settings["endpoints"]
     ]
@@ -27,6 +28,7 @@ def contents_of(report: Job, root: Path = Path()) -> ReportContents:
         title=report.settings["title"],
         seed=report.settings["seed"],
         list_subjects=report.settings["report"]["subject_ids"],
+        table_numbers=report.settings["report"].get("table_numbers", {}),
         trials=trials,
         analyses=list(analyses.values()),
         simulations={

@@ -69,13 +69,14 @@ def multiplicity_sentence(families: Sequence[FamilyContents], analysis: str) -> 
         if names := planned or list(dict.fromkeys(row["hypothesis"] for row in own)):
             sentences.append(
                 f"It {'tests' if planned else 'is a sensitivity analysis of'} {joined(names)} in "
-                f"the family “{family.name}”, whose error was held {_method(family.settings)}."
+                f"the family “{family.name}”, whose error was held "
+                f"{procedure_in_words(family.settings)}."
             )
     unadjusted = "The p-values in this analysis's own tables are those before adjustment."
     return " ".join([*sentences, unadjusted]) if sentences else ""
 
 
-def _method(family: Family) -> str:
+def procedure_in_words(family: Family) -> str:
     name = _PROCEDURES[family.procedure]
     if family.procedure == "dunnett":
         name += " (step-down)" if family.step_down else " (single-step)"
@@ -94,7 +95,7 @@ def _findings(claims: list[list[Row]]) -> Iterator[str]:
         verb = "holds" if len(holding) == 1 else "hold"
         yield f"{_names(holding)} {verb} under every assumption tried."
     for planned, *others in claims:
-        if turned := [_scenario(row) for row in others if row["reject"] != planned["reject"]]:
+        if turned := [scenario_name(row) for row in others if row["reject"] != planned["reject"]]:
             fate = "is lost" if planned["reject"] else "is shown only"
             yield f"{planned['hypothesis']} {fate} under {joined(turned)}."
     if untried:
@@ -105,7 +106,7 @@ def _names(claims: list[list[Row]]) -> str:
     return joined([rows[0]["hypothesis"] for rows in claims])
 
 
-def _scenario(row: Row) -> str:
+def scenario_name(row: Row) -> str:
     """The assumption in words; the rest of the name as it is."""
     if row["scenario"] == PLANNED:
         return "as planned"
@@ -120,13 +121,13 @@ def _survival_grids(
     """As many tables as keep every column on the page."""
     caption = (
         "Each claim's result and adjusted one-sided p-value. The familywise error is held "
-        f"{_method(family.settings)}. A claim is not reached if no level passes to it."
+        f"{procedure_in_words(family.settings)}. A claim is not reached if no level passes to it."
     )
     if any(row["kept_planned"] for rows in claims for row in rows):
         caption += f" {_KEPT} No such analysis of this claim: it keeps its planned p-value."
     for start in range(0, len(claims[0]), _MOST_ACROSS):
         part = slice(start, start + _MOST_ACROSS)
-        header = ["Claim", *(sentence_case(_scenario(row)) for row in claims[0][part])]
+        header = ["Claim", *(sentence_case(scenario_name(row)) for row in claims[0][part])]
         cells = [[_claim(rows[0], contents), *map(_cell, rows[part])] for rows in claims]
         yield Grid("Further assumptions." if start else caption, header, cells)
 
@@ -196,5 +197,5 @@ def _sources_grid(family: FamilyContents) -> Grid:
     for rows in grouped(family.rows("multiplicity"), "scenario"):
         rerun = grouped([row for row in rows if not row["kept_planned"]], "analysis")
         sources = (f"{one[0]['analysis']} ({_names([[row] for row in one])})" for one in rerun)
-        cells.append([sentence_case(_scenario(rows[0])), "; ".join(sources)])
+        cells.append([sentence_case(scenario_name(rows[0])), "; ".join(sources)])
     return Grid("The analyses behind each column.", ["Scenario", "Analyses"], cells, text_columns=2)

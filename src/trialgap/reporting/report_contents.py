@@ -19,6 +19,15 @@ class TrialContents:
     analyses: list[AnalysisView]
     roles: Mapping[str, str] = field(default_factory=dict)
     """Each analysis's role, by its name."""
+    population: str = ""
+
+    def role_of(self, view: AnalysisView) -> str:
+        return self.roles.get(view.name, "primary" if view is self.analyses[0] else "sensitivity")
+
+    @property
+    def primary(self) -> AnalysisView:
+        """The first, where the plan declares several or none."""
+        return min(self.analyses, key=lambda view: self.role_of(view) != "primary")
 
     @property
     def trial(self) -> Trial:
@@ -48,3 +57,5 @@ class ReportContents:
     simulations: Mapping[str, list[Row]] = field(default_factory=dict)
     """Each simulation's summary, by its name."""
     families: list[FamilyContents] = field(default_factory=list)
+    table_numbers: Mapping[str, str] = field(default_factory=dict)
+    """Those that the plan gives, by analysis or family."""

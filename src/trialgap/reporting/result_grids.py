@@ -88,7 +88,7 @@ def tests_grid(rows: Sequence[Row]) -> Grid:
     with_intervals = any(not math.isnan(row["lower"]) for row in rows)
     cells = [
         [
-            _test_name(row),
+            name_of_test(row),
             arms_tested(row["arm"], row["versus"]),
             number(row["statistic"], 2),
             number(row["critical_value"], 2),
@@ -114,7 +114,7 @@ def _matching_interval(row: Row) -> str:
     return f"{interval(row['lower'], row['upper'], decimals)} ({level_name(1 - 2 * row['alpha'])})"
 
 
-def _test_name(row: Row) -> str:
+def name_of_test(row: Row) -> str:
     details = [
         measure_name(row["measure"]) if is_ratio(row["measure"]) else "",
         "" if math.isnan(row["margin"]) else f"margin {row['margin']:g}",
