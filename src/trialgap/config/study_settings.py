@@ -18,7 +18,7 @@ from trialgap.core.labels import as_label
 
 MAX_SCENARIOS = 2000
 _PLACEHOLDER = re.compile(r"\$(\w+)")
-_NOT_SIMULATED = ("trial", "endpoint", "label", "role", "calibrate", "tipping_point")
+_NOT_SIMULATED = ("trial", "endpoint", "label", "role", "calibrate", "tipping_point", "subgroups")
 
 Parameters = dict[str, Any]
 

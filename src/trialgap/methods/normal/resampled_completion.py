@@ -57,7 +57,9 @@ class ExactCompletion(Completion):
             return record
         residuals, rates = self._residuals, isinstance(estimand, Responders | Shares)
         if isinstance(estimand.model, ArmMeans | MantelHaenszel):
-            residuals = residuals.for_imputation_only(models.trial.arm_sizes)
+            residuals = residuals.for_imputation_only(
+                np.bincount(models.trial.arm[models.context.level])
+            )
         for donors in self._retrieved:
             residuals = residuals.leaning_on(*donors)
         return corrected(record, residuals, models.resampling, models.trial.arm, rates=rates)
@@ -83,12 +85,18 @@ class ExactCompletion(Completion):
         if settings.model.terms is not None or settings.model.by_arm == "all":
             model = mean_model(self.models.trial, settings.model, settings.covariates)
             columns.append(model.design()[:, visit])
-        return residuals_of(trial.outcome[:, visit], trial.arm, np.hstack(columns))
+        level = self.models.context.level
+        return residuals_of(
+            trial.outcome[level, visit], trial.arm[level], np.hstack(columns)[level]
+        )
 
     def _plain(self, rows: Floats, estimand: Estimand) -> ArmEstimates:
         sound = ~np.isnan(rows[1:]).any(axis=1)
         self._account_for(int(sound.sum()))
-        return estimand.model.resampled(rows[0], rows[1:][sound], self.models.resampling.scheme)
+        record = estimand.model.resampled(rows[0], rows[1:][sound], self.models.resampling.scheme)
+        if isinstance(self.models.context.level, slice):
+            return record
+        return replace(record, resamples=rows[1:, : len(record.estimate)])
 
     def notes(self, records: Sequence[ArmEstimates]) -> list[Note]:
         counts = [len(one.replicates) for one in records if one.replicates is not None]
