@@ -9,9 +9,10 @@ from statsmodels.stats.oneway import anova_oneway
 
 import trialgap
 from tests.follow_up_trials import COUNT, TIME, counts, times
-from tests.support import make_trial
+from tests.support import finished, make_trial
 from trialgap.analysis.comparisons import two_arms
 from trialgap.analysis.interaction import interaction_p
+from trialgap.analysis.subgroups import run_subgroups
 from trialgap.config.analyses import settings_classes
 from trialgap.estimation.rubin import pool_rubin
 
@@ -186,6 +187,22 @@ def test_what_the_levels_imputations_share_cancels_in_the_interaction():
     records = [pool_rubin(shared + np.array([0, gap]), within, [50, 50]) for gap in (0, 1.96)]
     comparison = two_arms(make_trial([0, 0], [0, 1]), 1, 0, "difference")
     assert interaction_p(records, comparison, shares=False) == pytest.approx(0.05, abs=0.001)
+
+
+def test_the_jackknife_of_the_levels_gap_is_the_interactions_variance():
+    data, analysis = scores(48, loss=0.4).query("g != 'v'"), {"method": "conditional_mean"}
+    analysis |= {"assumptions": "jump_to_reference", "small_sample_correction": False}
+
+    def levels(rows):
+        trial = make_trial(rows[["y1", "y2"]], rows.arm == "B", {"g": rows.g})
+        found = run_subgroups(finished(trial, **analysis, subgroups="g")).tables["subgroups"]
+        return pd.DataFrame(found).query("versus != ''")
+
+    gaps = [levels(data.drop(row)).estimate.diff().iloc[1] for row in data.index]
+    found, se = levels(data), np.std(gaps) * np.sqrt(len(gaps) - 1)
+    expected = 2 * stats.norm.sf(np.ptp(found.estimate) / se)
+    np.testing.assert_allclose(found.interaction_p_value, expected, rtol=1e-3)
+    assert se != pytest.approx(np.hypot(*found.se), rel=0.02)
 
 
 @cases(ALONE + COMPLETED)
