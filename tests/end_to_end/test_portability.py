@@ -2,15 +2,13 @@
 
 import json
 import os
-import re
-import sys
 
 from tests.end_to_end.project import Project, jobs_in
 from trialgap.pipeline.slugs import slug
 
 # Python runs this first in every process. It takes away what Windows lacks, and takes notes.
 SITECUSTOMIZE = """
-import atexit, json, os, signal, sys
+import json, os, signal, sys
 
 for name in "fork forkpty killpg setsid setpgid mkfifo register_at_fork".split():
     delattr(os, name)
@@ -23,16 +21,12 @@ def note(kind, value):
 
 def watch(event, arguments):
     if event == "subprocess.Popen" and "trialgap.pipeline" in str(arguments[1]):
-        note("commands", arguments[1][-1])
-
-def count_threads():
-    if "numpy" in sys.modules:
+        note("commands", arguments[1][1:])
+    if event == "os.rename" and str(arguments[1]).endswith("job.json"):
         import threadpoolctl
         note("threads", max(pool["num_threads"] for pool in threadpoolctl.threadpool_info()))
 
 sys.addaudithook(watch)
-if "trialgap.pipeline.start" in sys.orig_argv:
-    atexit.register(count_threads)
 """
 
 
@@ -46,7 +40,7 @@ def test_jobs_need_no_fork_and_no_long_command_and_keep_to_one_thread(tmp_path):
         "OPENBLAS_NUM_THREADS": "2",
         "OMP_NUM_THREADS": "2",
     }
-    finished = project.attempt("--", "archive")
+    finished = project.attempt("--cores", "1", "--", "archive")
     assert finished.returncode == 0, finished.stderr
     assert (project.folder / "results" / "archive.zip").is_file()
     assert project.report().count("%PATH% é 主") >= 8000
@@ -55,10 +49,8 @@ def test_jobs_need_no_fork_and_no_long_command_and_keep_to_one_thread(tmp_path):
         [json.loads(line) for line in (tmp_path / kind).read_text().splitlines()]
         for kind in ("commands", "threads")
     )
-    assert len(commands) == len(jobs_in(finished.stdout)) + 1 == 6
-    for command in commands:
-        assert re.fullmatch(r"'?[\w ./-]{1,250}", command.partition(sys.executable)[2], re.ASCII)
-    assert set(threads) == {1}
+    assert commands == [["-P", "-X", "utf8", "-m", "trialgap.pipeline.worker"]]
+    assert threads == [1] * len(jobs_in(finished.stdout))
 
 
 def test_no_folder_is_named_as_a_windows_device():

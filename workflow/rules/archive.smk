@@ -16,8 +16,9 @@ rule archive:
         EVERY_JOB,
     params:
         request=archive_request("results/archive.zip", with_data=True),
-    shell:
-        START + " archive {params.request}"
+    run:
+        with without_traceback():
+            WORKERS.run_request("archive", params.request)
 
 
 use rule archive as archive_without_data with:

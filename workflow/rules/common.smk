@@ -12,6 +12,7 @@ from trialgap.pipeline import layout, workspace
 from trialgap.pipeline.request_files import SCRIPTS, request_file, write_requests
 from trialgap.pipeline.schedule import load_schedule
 from trialgap.pipeline.stamps import stamp_of, stamp_only
+from trialgap.pipeline.worker_pool import workers_in
 
 
 @contextmanager
@@ -34,15 +35,23 @@ with without_traceback():
         write_example_data(PLAN.parent / "data")
     SCHEDULE = load_schedule(PLAN, unquote(str(config["size"])) if "size" in config else None)
 
-PYTHON = sys.executable
-# `shell:` quotes the interpreter's path, which `script:` does not. No other word needs quoting.
-START = "{PYTHON:q} -P -X utf8 -m trialgap.pipeline.start"
+WORKERS = workers_in(SCHEDULE.root)
 EVERY_JOB = [stamp_of(job).as_posix() for job in SCHEDULE.jobs.values()]
 REQUESTS = [job.spec for job in SCHEDULE.jobs.values()]
 LOCKS = []
 
 
 workdir: str(SCHEDULE.root)
+
+
+def adjust_snakemake():
+    """For an input function to call: before that these settings do not exist, and after it, in
+    `onstart`, they have been read."""
+    if workflow.execution_settings and workflow.local_exec:
+        # A rule only hands its job to a worker, so it needs a thread, not a Snakemake of its own.
+        workflow.execution_settings.use_threads = True
+        # This limit protects a cluster's queue. Here its timer only delays the exit by a second.
+        workflow.scheduling_settings.max_jobs_per_timespan = None
 
 
 # Snakemake chooses its jobs before `onstart`. A cluster's nodes read this file too, and only obey.
@@ -67,6 +76,8 @@ onstart:
         LOCKS.append(workspace.hold(SCHEDULE.root))
         workspace.prepare(SCHEDULE, OUTDATED)
         write_requests(SCHEDULE.root, REQUESTS)
+    if workflow.local_exec:
+        WORKERS.load_ahead(OUTDATED)
 
 
 onerror:

@@ -21,6 +21,7 @@ def job_of(wildcards):
 
 
 def stamps_read_by(wildcards):
+    adjust_snakemake()
     return [stamp_of(SCHEDULE.jobs[Path(folder)]).as_posix() for folder in job_of(wildcards).inputs]
 
 
@@ -35,16 +36,14 @@ for script in sorted({path.stem for path in SCRIPTS.glob("*.py")} - {"archive"})
             stamps_read_by,
         output:
             touch(f"{layout.STAMPS.as_posix()}/{script}/" + pattern),
-        params:
-            request=lambda wildcards: request_file(job_of(wildcards).spec).as_posix(),
-            log=lambda wildcards: layout.log_of(job_of(wildcards).folder).as_posix(),
         group:
             GROUPS.get(script)
         threads: 1
         resources:
             **(USUAL | RESOURCES.get(script, {})),
-        shell:
-            START + " {rule} {params.request} {params.log}"
+        run:
+            with without_traceback():
+                WORKERS.run_job(job_of(wildcards))
 
 
 # So that the page can be asked for by its path.

@@ -8,9 +8,11 @@ from collections.abc import Iterable
 from functools import cache
 from importlib import metadata
 from pathlib import Path
+from typing import NamedTuple
 
 from trialgap.config.analyses.common_settings import AnalysisSettings
 from trialgap.core.bundled import PACKAGE
+from trialgap.core.files import sha256_of
 from trialgap.pipeline.request_files import script_of
 
 _DISTRIBUTIONS = {"yaml": "pyyaml"}
@@ -22,16 +24,30 @@ _IMPORT = re.compile(
 _ONLY_FOR_TYPES = re.compile(r"^if TYPE_CHECKING:\n(?:(?:    .*)?\n)+", re.MULTILINE)
 
 
+class Code(NamedTuple):
+    """What a fingerprint stands for."""
+
+    imports: tuple[str, ...]
+    hashes: dict[str, str]
+    """Each file's SHA-256, by its resolved path."""
+
+
+CODE: dict[str, Code] = {}
+"""Behind each fingerprint that this process has taken."""
+
+
 @cache
 def fingerprint(rule: str, modules: tuple[str, ...] = ()) -> str:
     """`modules` are those that the rule's script loads by name, such as its analysis's method."""
     script = script_of(rule)
     files, libraries = imported_by(script, modules)
-    digest = hashlib.sha256(script.read_bytes())
+    digest = hashlib.sha256(_content_hash(script).encode())
     for file in sorted(files):
-        digest.update(file.relative_to(PACKAGE).as_posix().encode() + _content_hash(file))
+        digest.update(f"{file.relative_to(PACKAGE).as_posix()}{_content_hash(file)}".encode())
     versions = [sys.version_info[:2], *((name, _version(name)) for name in sorted(libraries))]
     digest.update(repr(versions).encode())
+    hashes = {_resolved(file): _content_hash(file) for file in (script, *files)}
+    CODE[digest.hexdigest()] = Code((*_imports(script), *modules), hashes)
     return digest.hexdigest()
 
 
@@ -86,9 +102,12 @@ def modules_in(package: str) -> tuple[str, ...]:
     return tuple(f"{package}.{file.stem}" for file in sorted(folder.glob("[!_]*.py")))
 
 
+_content_hash = cache(sha256_of)
+
+
 @cache
-def _content_hash(file: Path) -> bytes:
-    return hashlib.sha256(file.read_bytes()).digest()
+def _resolved(file: Path) -> str:
+    return str(file.resolve())
 
 
 @cache

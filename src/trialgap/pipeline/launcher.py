@@ -17,6 +17,7 @@ from trialgap.pipeline.ledger import Ledger
 from trialgap.pipeline.logs import logging_to
 from trialgap.pipeline.publishing import published_files, withdraw
 from trialgap.pipeline.schedule import Schedule, load_schedule
+from trialgap.pipeline.worker_pool import workers_in
 from trialgap.pipeline.workspace import failures, hold, outdated_jobs, prepare
 
 
@@ -38,13 +39,14 @@ def run_plan(
     With `snakemake_arguments`, Snakemake decides what to run and shows its own output.
     """
     schedule = _load_or_withdraw(path, size)
-    lock = hold(schedule.root)
+    lock, workers = hold(schedule.root), workers_in(schedule.root)
     try:
         if not snakemake_arguments:
             outdated = outdated_jobs(schedule)
             prepare(schedule, outdated)
             if not outdated:
                 return Run(schedule, [], ran=False, complete=True)
+            workers.load_ahead(outdated)
         log = schedule.root / SNAKEMAKE_LOG
         with nullcontext() if snakemake_arguments else logging_to(schedule.root, SNAKEMAKE_LOG):
             succeeded = _snakemake(schedule, cores, snakemake_arguments)
@@ -52,6 +54,7 @@ def run_plan(
         messages = [] if succeeded else failures(schedule) or [f"Snakemake stopped; see {where}."]
         return Run(schedule, messages, ran=True, complete=not outdated_jobs(schedule))
     finally:
+        workers.stop()
         lock.release(force=True)
 
 

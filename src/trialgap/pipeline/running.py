@@ -1,6 +1,5 @@
 """What every job script does around its work: check inputs, log, and write all or nothing."""
 
-import gc
 import shutil
 import sys
 import traceback
@@ -12,6 +11,7 @@ from uuid import uuid4
 from trialgap.core.errors import TrialgapError
 from trialgap.pipeline.job import Job, store_output
 from trialgap.pipeline.layout import SCRATCH, log_of
+from trialgap.pipeline.loaded_source import require_expected_source
 
 ERROR_MARK = "error: "
 """A failed job's log ends with its one message, after this."""
@@ -23,8 +23,6 @@ def running_job() -> Iterator[tuple[Job, Path]]:
 
     Standard error is the job's log; standard output gets one line of progress.
     """
-    gc.freeze()
-    gc.enable()
     job = Job.from_spec(sys.argv[1])
     print(f"{job.title}\n{job.spec}", file=sys.stderr)
     try:
@@ -52,6 +50,7 @@ def scratch_folder(root: Path = Path()) -> Iterator[Path]:
 
 
 def _require_current_inputs(job: Job) -> None:
+    require_expected_source()
     if faulty := job.faulty_inputs():
         raise TrialgapError(f"{faulty[0]} changed during the run. Run again to remake it.")
 
