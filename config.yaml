@@ -1,93 +1,118 @@
 # A plan: which trials to read, and how to analyse them. docs/config.md lists every key.
-# The margins, multipliers and arm roles below are for illustration; they are not the trials' own.
-title: Three trials and their missing outcomes
+# The data are real, but this is an illustration, not the trials' own analysis plans: the claims,
+# their order, the margins and the assumptions were chosen with the results already known.
+title: Periodontal therapy in pregnancy (an illustration, not the trial's own analysis)
 seed: 2024                         # the same seed gives the same numbers
 
 trials:
-  # Computer-based therapy (BtheB) against treatment as usual (TAU) for depression.
-  # 48 of the 100 patients have no score at 8 months.
-  beat_the_blues:
-    path: data/beat_the_blues.csv  # relative to this file
-    subject: rownames
-    arm: treatment
-    control: TAU
-    outcome: [bdi.2m, bdi.4m, bdi.6m, bdi.8m]         # wide layout: one column per visit
-    visits: [2 months, 4 months, 6 months, 8 months]  # what to call them
-    baseline: bdi.pre
-    better: lower
+  # 823 pregnant women with gum disease had periodontal therapy, or only brief oral examinations.
+  # One in five missed the last examination. The trial itself asked whether therapy prevents
+  # preterm birth, and found no sign that it does.
+  opt:
+    label: OPT
+    path: data/opt.csv             # relative to this file
+    subject: PID
+    arm: Group
+    control: C
+    arm_labels: {T: Therapy, C: Control}
+    population: All randomised women
+    endpoints:
+      pocket_depth:
+        label: Pocket depth
+        unit: mm
+        outcome: [V3.PD.avg, V5.PD.avg]      # wide layout: one column per visit
+        visits: [21–24 weeks, 29–32 weeks]   # what to call them
+        baseline: BL.PD.avg
+        analyse_as: change
+        better: lower
+      term_birth:
+        label: Pregnancy reaching 37 weeks
+        outcome: Preg.ended...37.wk          # one row per subject
+        success: "No"                        # makes the outcome binary
+      birthweight:
+        label: Birthweight
+        unit: g
+        outcome: Birthweight
 
-  # Auranofin (2) against placebo (1) in rheumatoid arthritis. Patients rate their own
-  # condition from 1 (very poor) to 5 (very good) at months 1, 3 and 5.
-  arthritis:
-    path: data/arthritis.csv
-    subject: id
-    arm: trt
-    control: 1
-    visit: time                    # long layout: one row per subject and visit
-    outcome: y
-    baseline: baseline
-    success: {threshold: 4}        # makes the outcome binary: a score of 4 or better
-
-  # Weight after family therapy (FT), cognitive behavioural therapy (CBT) or neither (Cont).
+  # A three-arm test needs a third arm: family therapy, cognitive behavioural therapy or neither.
   anorexia:
+    label: "Anorexia trial: Body weight"
+    unit: lb
     path: data/anorexia.csv
     arm: Treat
     control: Cont
-    outcome: Postwt                # one row per subject
+    arm_labels: {CBT: CBT, FT: Family therapy, Cont: Control}
+    outcome: Postwt
     baseline: Prewt
 
 analyses:
-  # Each analysis is of the last visit, and tests superiority over control unless told otherwise.
-  primary:
-    trial: beat_the_blues
+  # An endpoint's first analysis is its primary, and the others are sensitivity analyses. Each is
+  # of the last visit, and tests superiority over control unless told otherwise.
+  depth:
+    label: Mixed model
+    endpoint: pocket_depth
     method: mmrm
-    covariates: [bdi.pre, drug, length]
-    # calibrate: {replicates: 1000}  # does the test hold its level on trials like this one?
+    covariates: [BL.PD.avg, Clinic]          # randomisation was stratified by clinic
+    model: {by_arm: covariance}              # therapy also narrows the spread
+    tests: &depth_tests                      # named, so that the next two can repeat them
+      - {type: superiority}
+      - {type: superiority, margin: 0.3}     # by more than 0.3 mm
+    # calibrate: {replicates: 1000}          # does the test hold its level on trials like this one?
 
-  sensitivity:                     # what if those who left did worse than those who stayed?
-    trial: beat_the_blues
+  depth_imputed:                   # Liu et al.: what if those who left lost the therapy's benefit?
+    label: Distributional imputation
+    endpoint: pocket_depth
     method: distributional
-    covariates: [bdi.pre, drug, length]
-    assumptions: [mar, jump_to_reference, return_to_baseline, washout]
-    estimands:
-      - mean
-      - responder: {threshold: -0.5, scale: relative_change}  # the score at least halves
-      - distribution               # the distribution and quantile-effect curves
-    imputations: 100
-    bootstrap: 1000
+    covariates: [BL.PD.avg, Clinic]
+    model: {by_arm: covariance}
+    assumptions: [mar, jump_to_reference, return_to_baseline]
+    tests: *depth_tests
+    tipping_point: true            # how much worse must they have done to change the conclusion?
 
-  rubin:                           # Rubin's rules, and how far the imputations must shift
-    trial: beat_the_blues          # before the test's result changes
+  depth_nonignorable:              # Li et al.: what if missing the visit depends on its result?
+    label: Response model
+    endpoint: pocket_depth
+    method: nonignorable
+    covariates: [BL.PD.avg, Clinic]
+    gamma: -1                      # each mm worse multiplies the odds of missing it by 2.7;
+    tests: *depth_tests            # with `instruments` in its place, gamma is estimated
+
+  term:                            # is therapy safe: at most 5 points fewer pregnancies reach term?
+    label: Multiple imputation
+    endpoint: term_birth
     method: multiple_imputation
-    covariates: [bdi.pre, drug, length]
-    assumptions: [mar, jump_to_reference]
-    imputations: 500
+    tests: [{type: non_inferiority, margin: 0.05}]
     tipping_point: true
 
-  weighted:                        # reweights observed patients to stand for all randomised
-    trial: beat_the_blues
-    method: empirical_likelihood
-    outcome_models: [[bdi.pre, drug, length]]  # one right model of either kind is enough
-    response_models: [[bdi.pre]]
-
-  complete_cases:
-    trial: arthritis
-    method: complete_case
-    tests:
-      - {type: non_inferiority, margin: 0.1}   # 10 percentage points
-
-  two_stage:
-    trial: arthritis
+  term_doubted:                    # Sidi and Harel: an uncertain belief about the women who were lost
+    label: Two-stage imputation
+    endpoint: term_birth
     method: two_stage
-    covariates: [baseline, age]    # earlier visits inform the imputation too
-    multiplier:                    # dropouts on the drug succeed 80% as often as others like them
-      2: {mean: 0.8, sd: 0.05}
-    tests:
-      - {type: non_inferiority, margin: 0.1}
+    multiplier:                    # on therapy, they reach term half as often as the others
+      T: {mean: 0.5, sd: 0.1}
+    tests: [{type: non_inferiority, margin: 0.05}]
 
-  three_arm:                       # does CBT keep half of family therapy's effect?
+  weight:                          # Tan et al.: weights the observed to stand for all randomised
+    label: Weighted comparison
+    endpoint: birthweight
+    method: empirical_likelihood
+    outcome_models: [[Clinic, Age, Hypertension]]  # one right model of either kind is enough
+    response_models: [[Age]]                       # 14 missing weights support no more
+
+  retention:                       # Ghosh et al.: does CBT keep half of family therapy's effect?
+    label: Three-arm test
     trial: anorexia
     method: ancova
     covariates: [Prewt]
     tests:
-      - {type: three_arm, experimental: CBT, reference: FT, placebo: Cont, retention: 0.5}
+      - {type: three_arm, experimental: CBT, reference: FT, placebo: Cont, retention: 0.5,
+         procedure: hierarchical_calibrated}
+
+multiplicity:
+  confirmatory:                    # each claim is tested only if those before it are shown
+    procedure: fixed_sequence
+    hypotheses:
+      H1: {analysis: depth, margin: 0}
+      H2: {analysis: term}
+      H3: {analysis: depth, margin: 0.3}
+      H4: {analysis: weight}

@@ -97,8 +97,11 @@ def test_without_data_nothing_is_about_one_subject(study):
 
     figures = {name: content for name, content in files.items() if name.endswith(".svg")}
     assert {name.split("_")[1] for name in figures} == {"forest", "tipping"}
-    embedded = re.findall(rb"base64,([\w+/=]+)", files["reports/report.html"])
-    assert set(map(base64.b64decode, embedded)) == set(figures.values())
+    page = files["reports/report.html"]
+    embedded = re.findall(rb'<img src="[^"]*base64,([\w+/=]+)', page)
+    maps = {content for name, content in figures.items() if "tipping" in name}
+    assert set(map(base64.b64decode, embedded)) == maps
+    assert page.count(b"base64,") == 2 * len(maps)  # each has a copy for a phone
 
     listed, whole = (json.loads(files_in(a)["manifest.json"]) for a in (study.private, study.full))
     assert listed["data"] == [file | {"entry": None} for file in whole["data"]]

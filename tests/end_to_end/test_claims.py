@@ -23,7 +23,7 @@ def test_a_family_is_checked_run_reported_and_replayed(tmp_path):
     hypotheses["second"]["test"] = "superiority"
     assert project.run() == {"multiplicity confirmatory", "report"}
     page = project.report()
-    assert page.index("Which claims survive") < page.index("The answer")
+    assert page.index(">Which claims survive</h2>") < page.index("Primary result")
     assert "&lt;b&gt;first" in page
     assert "<b>first" not in page
     assert "No adjustment was made" not in page

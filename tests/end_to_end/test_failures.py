@@ -95,8 +95,36 @@ def test_failing_analysis_lets_the_others_finish_and_withdraws_the_report(report
     assert "Did you mean 'start'?" in finished.stderr
     assert "Traceback" not in finished.stderr
     reports = reported.folder / "reports"
-    assert [path.name for path in reports.iterdir() if path.is_file()] == ["my notes.txt"]
+    files = {path.name for path in reports.iterdir() if path.is_file()}
+    assert files == {"my notes.txt", "incomplete.html"}
     assert "Out of date" in (reports / "outdated" / "report.html").read_text(encoding="utf-8")
+    page = (reports / "incomplete.html").read_text(encoding="utf-8")
+    assert "incomplete.html" in finished.stderr
+    assert "<title>INCOMPLETE" in page
+    assert "Did you mean &#39;start&#39;?" in page
+    assert "“broken” did not finish, and might disagree" in page
+    assert "Primary result" in page
+
+    del reported.plan["analyses"]["broken"]
+    assert reported.run() == {"report"}
+    assert not (reports / "incomplete.html").exists()
+
+
+def test_plain_snakemake_goes_on_and_promotes_nothing_in_a_failed_primarys_place(reported):
+    data = reported.folder / "one.csv"
+    frame = pd.read_csv(data)
+    frame.assign(gappy=frame.start.mask(frame.start == frame.start.max())).to_csv(data, index=False)
+    broken = {"trial": "one", "method": "ancova", "covariates": ["gappy"]}
+    reported.plan["analyses"] = {"broken": broken, "plain": {"trial": "one", "method": "mmrm"}}
+    finished = reported.attempt("--cores", "1", command="snakemake")
+
+    assert finished.returncode == 1
+    assert "has no value for subjects" in finished.stderr
+    page = (reported.folder / "reports" / "incomplete.html").read_text(encoding="utf-8")
+    assert "The primary analysis “broken” did not finish" in page
+    assert "the message names subjects" in page
+    assert "Primary result" not in page
+    assert "plain: mean" in page
 
 
 def test_plan_that_no_longer_loads_withdraws_the_report(reported):

@@ -56,12 +56,12 @@ def test_added_analysis_runs_alone_and_a_removed_one_leaves(project):
     added = {"trial": "one", "method": "mmrm", "covariates": ["start"]}
     project.plan["analyses"] = {"extra": added, **project.plan["analyses"]}
     assert project.run() == {"fit extra", "estimate extra", "test extra", "report"}
-    assert "Analysis: extra" in project.report()
+    assert "<h3>extra</h3>" in project.report()
 
     del project.plan["analyses"]["extra"]
     assert project.run("--", "all", "archive") == {"report"}
     pd.testing.assert_frame_equal(project.table("estimates"), before, check_exact=True)
-    assert "Analysis: extra" not in project.report()
+    assert "<h3>extra</h3>" not in project.report()
     assert not [path for path in project.folder.glob("results/**/*") if "extra" in path.name]
     with zipfile.ZipFile(project.folder / "results" / "archive.zip") as archive:
         assert not [name for name in archive.namelist() if "/extra" in name]

@@ -96,7 +96,7 @@ def test_pipeline_and_library_agree_with_each_other_and_with_pandas(study, tmp_p
     ]
     assert list(trials[0].arm_labels.items()) == [("2", "Drug"), ("1", "Placebo")]
     page = (tmp_path / "reports" / "report.html").read_text("utf-8")
-    assert page.count("Endpoint: Body weight</h2>") == page.count(filled) == 1
+    assert page.count("Body weight</h2>") == page.count(filled) == 1
     assert "with 10 outcomes carried forward" in page
     assert "10 (25%) have no observed outcome" in page
 

@@ -29,7 +29,7 @@ def test_a_count_loses_all_exposure_short_of_the_plan():
         ["Time lost", "1.25 (42%)", "0.5 (18%)"],
         ["Ended by the study", "0 (0%)", "1 (33%)"],
     ]
-    assert found["Intercurrent events that ended follow-up"] == [["Moved", "1 (33%)", "0 (0%)"]]
+    assert found["Intercurrent events that ended follow-up"] == [["Moved", "1 (33.3%)", "0"]]
 
 
 def test_a_time_is_lost_only_by_censoring():

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from tests.reporting.openings import shown
 from tests.support import contrasts, finished, make_trial, table
 from trialgap.reporting.panels import covariance, over_time, residuals
 from trialgap.reporting.style import figure_style, to_svg
@@ -16,7 +17,7 @@ def analysis(subjects, visits=("2", "4", "12"), method="mmrm"):
 def test_over_time_draws_the_estimates_at_their_own_times():
     view = analysis(40)
     with figure_style():
-        _, plot, grid = over_time.build(view)
+        _, plot, grid = over_time.build(shown(view))
         svg = to_svg(plot.figure)
     times, differences = plot.figure.axes[1].lines[0].get_data()
     assert list(times) == [2, 4, 12]

@@ -15,13 +15,10 @@ import pandas as pd
 import pytest
 
 from tests.support import finished, make_trial, table
-from trialgap.analysis.result_rows import result_rows
-from trialgap.reporting import result_grids as grids
-from trialgap.reporting.headline import verdicts
 from trialgap.reporting.missingness import missingness_blocks
 from trialgap.reporting.report import write_report
 from trialgap.reporting.report_contents import ReportContents, TrialContents
-from trialgap.reporting.style import arm_legend, arm_title, figure_style, new_figure
+from trialgap.reporting.style import arm_legend, arm_title, figure_style, new_figure, stack_panels
 
 pytestmark = pytest.mark.xdist_group("report")
 
@@ -83,6 +80,13 @@ def test_labels_stay_text_in_figures(reports):
     assert {*ARMS, *VISITS[:2]} <= {text.strip() for text in figure.getroot().itertext()}
 
 
+def test_a_forest_plot_is_saved_as_a_figure_too(reports):
+    figure = ElementTree.parse(next(reports.glob("figures/*forest_mean.svg")))
+    assert {"<i>mmrm (primary) ⚠", "$x^$ vs =1+1"} <= {
+        text.strip() for text in figure.getroot().itertext()
+    }
+
+
 def test_tables_keep_full_precision_and_the_agreed_columns(reports, views):
     stored = pd.read_parquet(reports / "estimates.parquet")
     text = pd.read_csv(reports / "estimates.csv", float_precision="round_trip")
@@ -113,26 +117,7 @@ def test_rtf_holds_labels_as_text(reports):
     text = (reports / "estimates.rtf").read_text(encoding="ascii")
     assert text.count("{") == text.count("}")
     decoded = re.sub(r"\\u(\d+)\?", lambda code: chr(int(code[1])), text)
-    assert all(label in decoded for label in ("A {title} & <em>", "$x^$ − <b>"))
-
-
-def test_verdict_says_which_analysis_disagrees(trial):
-    tests = [{"type": "superiority", "arm": ARMS[2]}]
-    holds = replace(finished(trial, method="mmrm", tests=tests), name="main")
-    shifted = finished(trial, method="conditional_mean", delta={ARMS[2]: -9}, tests=tests)
-    assert "conclusion holds" in verdicts([holds, holds])[0].finding
-    (verdict,) = verdicts([holds, replace(shifted, name="shifted")])
-    assert (verdict.shown, verdict.total) == (1, 2)
-    assert verdict.finding.endswith("It fails in shifted (missing at random).")
-
-
-def test_verdict_points_to_the_warnings_about_its_own_analyses(trial):
-    def testing(arm, name, method):
-        tests = [{"type": "superiority", "arm": arm}]
-        return replace(finished(trial, method=method, tests=tests), name=name)
-
-    found = verdicts([testing(ARMS[1], "main", "mmrm"), testing(ARMS[2], "cc", "complete_case")])
-    assert [verdict.caution for verdict in found] == ["", "Read the warnings below on “cc”."]
+    assert all(label in decoded for label in ("A {title} & <em>", "$x^$ vs <b>"))
 
 
 def test_no_heading_repeats_the_one_before_and_keys_are_set_as_code(reports):
@@ -144,20 +129,15 @@ def test_no_heading_repeats_the_one_before_and_keys_are_set_as_code(reports):
     assert "visit &lt;script" not in page
 
 
-def test_numbered_arms_do_not_read_as_arithmetic(trial):
-    view = finished(replace(trial, arms=("1", "2", "3")), method="mmrm")
-    assert "arm 2 − arm 1" in [row[0] for row in grids.estimates_grid(rows(view, "estimates")).rows]
-    assert grids.tests_grid(rows(view, "tests")).rows[0][1] == "arm 2 against arm 1"
-
-
 @pytest.mark.parametrize("length", [2, 15, 24, 39, 90])
 def test_a_legend_of_arms_fits_the_page(length):
     with figure_style():
         figure, (axes,) = new_figure()
         arms = [("Dose 10 mg once daily " * 5)[:length] + letter for letter in "abcde"]
-        arm_legend(figure, axes.plot(np.eye(5)), arms)
-        figure.draw_without_rendering()
-        assert figure.legends[0].get_window_extent().width <= figure.bbox.width
+        arm_legend(figure, axes.plot(np.eye(5)), make_trial(np.ones(5), range(5), arms=arms))
+        for arrange in (lambda same: same, stack_panels):
+            arrange(figure).draw_without_rendering()
+            assert figure.legends[0].get_window_extent().width <= figure.bbox.width
 
 
 @pytest.mark.parametrize(
@@ -171,18 +151,22 @@ def test_shortened_arms_stay_distinct(pattern):
     assert ("54 mg" in titles[1]) == (" " in pattern)
 
 
-def rows(view, name):
-    return result_rows([view], name)
-
-
 MEASURE = """<iframe src="report.html" width="375"></iframe><pre></pre><script>
 onload = () => {
   const page = frames[0].document;
+  for (const details of page.querySelectorAll("details")) details.open = true;
   document.querySelector("pre").textContent = JSON.stringify({
     title: page.title,
     first: page.querySelector("h2").textContent,
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
     images: [...page.images].map(image => image.naturalWidth),
+    figures: page.querySelectorAll("img:not(.narrow), .forest").length,
+    folded: [false, true].map(open => {
+      const part = page.querySelector("details.part");
+      part.open = open;
+      return part.nextElementSibling.offsetHeight > 0;
+    }),
+    narrow: [...page.querySelectorAll(".narrow")].map(image => image.offsetWidth > 0),
     links: [...page.querySelectorAll("nav a")].map(a => !!page.querySelector(a.hash)),
   });
 };
@@ -201,8 +185,10 @@ def test_page_works_in_a_narrow_browser(reports, tmp_path):
     shown = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
     seen = json.loads(unescape(re.search("<pre>(.*?)</pre>", shown)[1]))
 
-    assert (seen["title"], seen["first"]) == ("A {title} & <em>", "The answer")
+    assert (seen["title"], seen["first"]) == ("A {title} & <em>", "<u>trial")
     assert seen["overflow"] == 0
-    assert len(seen["images"]) == len(list(reports.glob("figures/*.svg")))
+    assert seen["figures"] == len(list(reports.glob("figures/*.svg")))
+    assert seen["folded"] == [False, True]
+    assert seen["narrow"] == [True] * len(seen["narrow"]) != []
     assert min(seen["images"]) > 0
     assert set(seen["links"]) == {True}

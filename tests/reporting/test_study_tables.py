@@ -19,7 +19,7 @@ from trialgap.config.multiplicity_settings import Family
 from trialgap.config.plan import Plan
 from trialgap.core.outputs import Output, rows_of, table_from_rows
 from trialgap.core.trial import Events
-from trialgap.reporting.number_formats import Format, Formats
+from trialgap.reporting.number_formats import Format, formats_of
 from trialgap.reporting.page_layout import pages_of
 from trialgap.reporting.report_contents import FamilyContents, ReportContents, TrialContents
 from trialgap.reporting.rtf import write_rtf
@@ -245,7 +245,7 @@ def test_subgroup_table(views):
 def test_precision_follows_the_data_and_the_errors(spread, recorded, subjects, decimals):
     outcome = np.random.default_rng(1).normal(50, spread, subjects).round(recorded)
     view = finished(make_trial(outcome, np.arange(subjects) % 2), method="ancova")
-    assert Formats(view).outcome.decimals == decimals
+    assert formats_of(view).outcome.decimals == decimals
 
 
 def test_halves_round_away_from_zero():

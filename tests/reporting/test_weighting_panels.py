@@ -7,6 +7,7 @@ from tests.support import contrasts, finished, make_trial
 from trialgap.core.outputs import Output
 from trialgap.reporting.blocks import Grid, Plot
 from trialgap.reporting.efficiency import efficiency_blocks
+from trialgap.reporting.number_formats import formats_of
 from trialgap.reporting.panels import balance, likelihood_weights, variance_check
 from trialgap.reporting.style import figure_style, to_svg
 
@@ -46,19 +47,23 @@ def test_panels_are_empty_for_other_methods(trial):
     assert not any(panel.build(view) for panel in (balance, likelihood_weights, variance_check))
 
 
+def side_by_side(views):
+    return efficiency_blocks(views, formats_of(views[0]))
+
+
 def test_efficiency_is_relative_to_complete_cases_or_else_the_first_analysis(trial):
     views = [analysis(trial, method) for method in ("ancova", "complete_case", "koch")]
     variances = np.array([contrasts(view).se[0] ** 2 for view in views])
     for chosen, reference in (([0, 1, 2], 1), ([2, 0], 2)):
-        first, _ = grids(efficiency_blocks([views[i] for i in chosen]))
+        first, _ = grids(side_by_side([views[i] for i in chosen]))
         shown = [float(row[-1]) for row in first.rows]
         assert shown == pytest.approx(variances[reference] / variances[chosen], abs=0.005)
 
 
 def test_an_analysis_with_a_delta_is_left_out(trial):
     first = analysis(trial, "ancova")
-    assert efficiency_blocks([first, analysis(trial, "conditional_mean")])
-    assert not efficiency_blocks([first, analysis(trial, "conditional_mean", delta={"A": 1})])
+    assert side_by_side([first, analysis(trial, "conditional_mean")])
+    assert not side_by_side([first, analysis(trial, "conditional_mean", delta={"A": 1})])
 
 
 @pytest.mark.parametrize(
@@ -69,4 +74,4 @@ def test_only_like_is_compared_with_like(trial, unlike):
     rows = second.earlier.tables["estimates"]
     changed = {**rows, **{name: [value] * len(rows["arm"]) for name, value in unlike.items()}}
     second = replace(second, earlier=Output(tables={"estimates": changed}))
-    assert efficiency_blocks([first, second]) == []
+    assert side_by_side([first, second]) == []

@@ -105,7 +105,7 @@ def family_problems(families: Mapping[str, Family], analyses: Mapping[str, Step]
 
 def _one_claim(hypothesis: Hypothesis, analysis: Step, alpha: float) -> Claim:
     asked = analysis if analysis.earlier.estimates else _with_targets(analysis, hypothesis)
-    found = [claim.at_level(alpha) for claim in _every_claim(asked)]
+    found = [claim.at_level(alpha) for claim in every_claim(asked)]
     keys = list(found[0].labels())
     for key in keys:
         if (wanted := getattr(hypothesis, key)) is not None:
@@ -143,7 +143,8 @@ def _offered(claims: list[Claim], key: str) -> list[str]:
     return list(dict.fromkeys(claim.labels()[key] for claim in claims))
 
 
-def _every_claim(analysis: Step) -> Iterator[Claim]:
+def every_claim(analysis: Step) -> Iterator[Claim]:
+    """In the order of the analysis's table of tests."""
     trial = analysis.trial
     for test in analysis.settings.tests:
         if not isinstance(test, ThreeArmTest):

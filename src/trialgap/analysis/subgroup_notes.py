@@ -14,7 +14,7 @@ from trialgap.core.errors import TrialgapError
 from trialgap.core.labels import MISSING_LEVEL, counted, match_label
 from trialgap.core.outputs import Note, Row
 from trialgap.core.terms import main_effects, parse_terms
-from trialgap.core.wording import arm_name, sentence_case, visit_name
+from trialgap.core.wording import sentence_case, visit_name
 
 NO_FINITE_ESTIMATE = "These subjects do not determine the estimate."
 
@@ -29,14 +29,17 @@ def too_few(own: Step, level: Level) -> str:
         return "These subjects have no value in the column."
     for arm, size in zip(trial.arms, trial.arm_sizes, strict=True):
         if size < _LEAST:
-            return sentence_case(f"{arm_name(arm)} has {counted(size, 'subject')} in this level.")
+            return sentence_case(
+                f"{trial.arm_called(arm)} has {counted(size, 'subject')} in this level."
+            )
     # The imputation model would supply an estimate that owed nothing to the level's outcomes.
     known = trial.observed if trial.failed is None else trial.observed | trial.failed
     for visit in own.visits() if own.settings.imputes and trial.follow_up is None else ():
         counts = np.bincount(trial.arm[known[:, visit]], minlength=len(trial.arms))
         if counts.min() < _LEAST:
             return (
-                f"At {visit_name(trial.visits[visit])}, {arm_name(trial.arms[counts.argmin()])} "
+                f"At {visit_name(trial.visits[visit])}, "
+                f"{trial.arm_called(trial.arms[counts.argmin()])} "
                 f"has {counted(counts.min(), 'outcome')} in this level."
             )
     return ""

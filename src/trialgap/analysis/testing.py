@@ -32,7 +32,7 @@ from trialgap.config.base import Stage
 from trialgap.config.three_arm_settings import ThreeArmTest
 from trialgap.core.outputs import Note, Output, Row, Target, table_from_rows
 from trialgap.core.record import ArmEstimates, is_ratio
-from trialgap.core.wording import assumption_name, joined
+from trialgap.core.wording import assumption_name, estimand_name, joined, visit_name
 from trialgap.estimation.monte_carlo import monte_carlo_error
 from trialgap.hypotheses.differences import two_sided_p
 
@@ -154,14 +154,16 @@ def _test_row(
         abs(decision.statistic - decision.critical_value) < _CLOSE_CALL * errors[1]
     ):
         problem = (
-            f"is within Monte Carlo error of its threshold (p = {decision.p_value:.4f} ± "
+            f"is within Monte Carlo error of its threshold (one-sided p = {decision.p_value:.4f} ± "
             f"{errors[0]:.4f}), so another seed could change it. Use more imputations or replicates"
         )
     else:
         return row, None
-    about = ", ".join(question.target[:2]).replace("_", " ")
-    name = f"{question.test.replace('_', ' ')} test of {row['arm'] or 'all arms'}"
-    return row, Note(f"The {name} ({about}, at {question.target.visit}) {problem}.", warning=True)
+    assumption, estimand, visit = question.target
+    about = f"{assumption_name(assumption)}, {estimand_name(estimand)}, at {visit_name(visit)}"
+    arm = context.trial.arm_called(row["arm"]) or "all arms"
+    name = f"{question.test.replace('_', ' ')} test of {arm}"
+    return row, Note(f"The {name} ({about}) {problem}.", warning=True)
 
 
 def _matching_interval(context: Step, question: Question, record: ArmEstimates) -> Row:

@@ -94,7 +94,7 @@ def answer_three_arm(
         **_findings(planned, hypotheses, result),
     }
 
-    notes = caveats(planned, hypotheses, result, trial.arms)
+    notes = caveats(planned, hypotheses, result, [trial.arm_called(arm) for arm in trial.arms])
     if len(context.earlier.estimates) > 1:
         about = f"{assumption_name(target.assumption)}, {estimand_name(target.estimand)}"
         notes = [replace(n, text=f"{n.text} ({about}, at {target.visit})") for n in notes]

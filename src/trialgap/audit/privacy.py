@@ -24,7 +24,14 @@ _AGGREGATES = re.compile(
     r"|results/report/(summary|published)\.json"
     r"|results/.+/job\.json"
 )
-_IMAGE = re.compile(rb'<img src="data:image/svg\+xml;base64,([^"]*)"[^>]*>')
+_IMAGE = re.compile(
+    rb'(?:<img class="narrow"[^>]*>)?<img src="data:image/svg\+xml;base64,([^"]*)"[^>]*>'
+)
+"""With its copy for a phone, if it has one."""
+_SMALL_GROUPS = re.compile(
+    rb'<table class="forest[^>]* data-name="(?!forest).*?</table>', re.DOTALL
+)
+"""A figure that is drawn in the page itself, other than the forest plots of whole arms."""
 _IN_PLACE_OF_IMAGE = b"<p><em>This figure is left out of an archive without data.</em></p>"
 
 
@@ -61,5 +68,5 @@ def aggregate_outputs(schedule: Schedule, outputs: Mapping[str, Path]) -> dict[s
 
 
 def without_figures(page: bytes, but: Collection[bytes] = ()) -> bytes:
-    kept = set(map(base64.b64encode, but))
+    kept, page = set(map(base64.b64encode, but)), _SMALL_GROUPS.sub(_IN_PLACE_OF_IMAGE, page)
     return _IMAGE.sub(lambda image: image[0] if image[1] in kept else _IN_PLACE_OF_IMAGE, page)

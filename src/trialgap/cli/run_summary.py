@@ -5,8 +5,8 @@ import json
 import typer
 
 from trialgap.pipeline.launcher import Run
-from trialgap.pipeline.layout import REPORT, REPORT_JOB, SUMMARY
-from trialgap.pipeline.publishing import withdrawn_to
+from trialgap.pipeline.layout import INCOMPLETE, REPORT, REPORT_JOB, SUMMARY
+from trialgap.pipeline.publishing import has_incomplete, withdrawn_to
 
 
 def show_outcome(run: Run) -> None:
@@ -25,6 +25,8 @@ def show_outcome(run: Run) -> None:
             last = withdrawn_to(root)
             moved = f" The last one is in {root / last}." if last else ""
             typer.echo(f"There is no report until every analysis runs.{moved}", err=True)
+            if has_incomplete(root):
+                typer.echo(f"What did finish: {root / INCOMPLETE}", err=True)
     elif run.complete:
         if not run.ran:
             typer.echo("Nothing has changed.")

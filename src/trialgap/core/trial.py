@@ -10,6 +10,7 @@ from trialgap.core.errors import ConfigError, DataError, listing, suggestion
 from trialgap.core.follow_up import FollowUp
 from trialgap.core.labels import find_label, match_label
 from trialgap.core.scales import OutcomeScale
+from trialgap.core.wording import arm_name
 
 SUCCESS_AT_BASELINE = "(success at baseline)"
 """The column, 1 or 0, that a binary trial has where its `success` applies to the baseline too."""
@@ -138,6 +139,12 @@ class Trial:
 
     def arm_index(self, label: str, key: str) -> int:
         return find_label(label, self.arms, kind="arm", key=key)
+
+    def arm_called(self, label: str) -> str:
+        """What people read for an arm in a sentence, from its label in the data or the plan."""
+        position = match_label(label, self.arms)
+        own = None if position is None else self.arm_labels.get(self.arms[position])
+        return own or arm_name(label)
 
     def visit_index(self, label: str, key: str) -> int:
         return find_label(label, self.visits, kind="visit", key=key)

@@ -52,6 +52,12 @@ def p_value(value: float) -> str:
     return "<0.0001" if value < 0.0001 else number(value, p_decimals(value))
 
 
+def p_is(value: float) -> str:
+    """For a sentence."""
+    shown = p_value(value)
+    return f"p\xa0<\xa0{shown[1:]}" if shown.startswith("<") else f"p\xa0=\xa0{shown}"
+
+
 def p_decimals(value: float) -> int:
     return 4 if value < 0.1 else 3
 

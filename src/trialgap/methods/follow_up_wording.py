@@ -10,7 +10,7 @@ from trialgap.config.analyses.imputation_settings import MultipleImputationSetti
 from trialgap.core.labels import counted
 from trialgap.core.outputs import Note
 from trialgap.core.trial import Trial
-from trialgap.core.wording import arm_name, assumption_name, joined
+from trialgap.core.wording import assumption_name, joined
 from trialgap.methods.context import Context
 from trialgap.methods.reference_arms import describe_reference
 from trialgap.methods.scenarios import assumptions_named, refers_to_an_arm
@@ -76,7 +76,8 @@ def small_trial_notes(trial: Trial) -> Iterator[Note]:
     small = (trial.arm_sizes < _FEW_SUBJECTS) | (events < _FEW_EVENTS)
     if small.any():
         arms = [
-            f"{arm_name(trial.arms[arm])} has {counted(trial.arm_sizes[arm], 'subject')} and "
+            f"{trial.arm_called(trial.arms[arm])} has "
+            f"{counted(trial.arm_sizes[arm], 'subject')} and "
             f"{counted(events[arm], 'event')}"
             for arm in np.flatnonzero(small)
         ]
@@ -88,7 +89,7 @@ def small_trial_notes(trial: Trial) -> Iterator[Note]:
 
 
 def _describe_shift(trial: Trial, rule: Shift) -> str:
-    arms = joined([arm_name(arm) for arm in rule.arm]) or "every arm"
+    arms = joined([trial.arm_called(arm) for arm in rule.arm]) or "every arm"
     reasons = f" after {joined(rule.reason, 'or')}" * bool(rule.reason)
     return (
         f"A delta of {rule.shift:g} multiplied the {PACE[trial.kind]} in lost follow-up by "

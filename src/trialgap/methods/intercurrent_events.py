@@ -102,21 +102,22 @@ def require_events(trial: Trial, key: str) -> Events:
     return trial.events
 
 
-def describe_strategies(recorded: Trial, plan: Plan) -> Iterator[str]:
-    """A sentence for each strategy that met an event."""
-    if recorded.events is None:
-        return
-    for strategy, fate in _FATES.items():
+def strategies_met(recorded: Trial, plan: Plan) -> Iterator[tuple[Strategy, list[str], Bools]]:
+    """Each strategy that met an event, with its reasons and the visits that they affect."""
+    for strategy in _FATES if recorded.events is not None else ():
         reasons = reasons_for(recorded, plan, strategy)
-        affected = after_event(recorded, reasons, "after_event")
-        if not affected.any():
-            continue
+        if (affected := after_event(recorded, reasons, "after_event")).any():
+            yield strategy, reasons, affected
+
+
+def describe_strategies(recorded: Trial, plan: Plan) -> Iterator[str]:
+    for strategy, reasons, affected in strategies_met(recorded, plan):
         named = f" ({joined(reasons, 'or')})" * (reasons != ["event"])
         if recorded.follow_up is not None:
             yield _describe_loss(recorded, strategy, f"{counted(affected.sum(), 'subject')}{named}")
             continue
         yield (
-            f"Outcomes after an intercurrent event{named} {fate}: "
+            f"Outcomes after an intercurrent event{named} {_FATES[strategy]}: "
             f"{counted(affected.any(axis=1).sum(), 'subject')}, with "
             f"{counted((affected & recorded.observed).sum(), 'outcome')} observed after it."
         )

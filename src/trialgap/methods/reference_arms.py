@@ -6,7 +6,7 @@ from trialgap.config.analyses.imputation_settings import ImputationSettings
 from trialgap.core.arrays import Ints
 from trialgap.core.errors import ConfigError, listing
 from trialgap.core.trial import Trial
-from trialgap.core.wording import arm_name, joined
+from trialgap.core.wording import joined
 
 
 def reference_arms(trial: Trial, settings: ImputationSettings) -> Ints:
@@ -27,6 +27,9 @@ def reference_arms(trial: Trial, settings: ImputationSettings) -> Ints:
 def describe_reference(trial: Trial, settings: ImputationSettings) -> str:
     names = [trial.arms[arm] for arm in reference_arms(trial, settings)]
     if len(set(names)) == 1:
-        return f"The reference arm was {names[0]}."
-    pairs = [f"{arm_name(a)} for {arm_name(b)}" for a, b in zip(names, trial.arms, strict=True)]
+        return f"The reference arm was {trial.arm_labels.get(names[0], names[0])}."
+    pairs = [
+        f"{trial.arm_called(a)} for {trial.arm_called(b)}"
+        for a, b in zip(names, trial.arms, strict=True)
+    ]
     return f"The reference was {joined(pairs)}."

@@ -60,7 +60,8 @@ def describe_shift(trial: Trial, rule: Shift) -> str:
     }.get(trial.scale, "")
     unit = " in log odds" if trial.binary else unit
     each = " per visit from the event" * rule.per_visit
-    parts = [f"{rule.shift:g}{unit}{each} in {joined(rule.arm) or 'every arm'}"]
+    arms = joined([trial.arm_called(arm) for arm in rule.arm]) or "every arm"
+    parts = [f"{rule.shift:g}{unit}{each} in {arms}"]
     parts += [f"at visit {joined(rule.visit)}"] if rule.visit else []
     parts += [f"after {joined(rule.reason, 'or')}"] if rule.reason else []
     return " ".join(parts)

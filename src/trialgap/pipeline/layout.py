@@ -8,6 +8,7 @@ SNAKEMAKE_LOG = LOGS / "snakemake.log"
 REPORT_JOB = RESULTS / "report"
 REPORTS = Path("reports")
 REPORT = REPORTS / "report.html"
+INCOMPLETE = REPORTS / "incomplete.html"
 
 PRIVATE = ".trialgap"
 """In `results/` and in `reports/`: trialgap's own bookkeeping."""

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from trialgap.core.files import hashes_below
-from trialgap.pipeline.layout import PUBLISHED, REPORT, REPORT_JOB, REPORTS
+from trialgap.pipeline.layout import INCOMPLETE, PUBLISHED, REPORT, REPORT_JOB, REPORTS
 from trialgap.pipeline.ledger import Ledger, numbered
 from trialgap.pipeline.running import scratch_folder
 
@@ -22,6 +22,16 @@ def publish(draft: Path, root: Path = Path()) -> None:
     Ledger.of(root, REPORTS).place({REPORTS / name: draft / name for name in hashes}, _SEAL)
     (draft / PUBLISHED).write_text(json.dumps(hashes, indent=1) + "\n", encoding="utf-8")
     _remove_withdrawn(root)
+
+
+def publish_incomplete(page: str, root: Path) -> None:
+    with scratch_folder(root) as scratch:
+        (scratch / INCOMPLETE.name).write_text(page, encoding="utf-8")
+        Ledger.of(root, INCOMPLETE).place({INCOMPLETE: scratch / INCOMPLETE.name}, _SEAL)
+
+
+def has_incomplete(root: Path) -> bool:
+    return Ledger.of(root, INCOMPLETE).holds(_SEAL)
 
 
 def published_files(root: Path) -> dict[str, str]:
@@ -44,7 +54,8 @@ def is_intact(root: Path) -> bool:
 
 
 def withdraw(root: Path) -> None:
-    """Move the last report to `reports/outdated/`, its pages under a banner."""
+    """Move the last report to `reports/outdated/`, under a banner. An incomplete one just goes."""
+    Ledger.of(root, INCOMPLETE).remove()
     ledger = Ledger.of(root, REPORTS)
     damaged = ledger.damaged()
     names = [path.relative_to(REPORTS) for path in ledger.files if path not in damaged]

@@ -12,17 +12,22 @@ from trialgap.reporting.report_contents import FamilyContents, ReportContents, T
 
 
 def contents_of(report: Job, root: Path = Path()) -> ReportContents:
+    """Of the jobs in `report.inputs`, which for an incomplete report are not all."""
     jobs = {folder: read_job(root / folder) for folder in report.inputs}
     analyses = finished_analyses(report, root)
+    families = [job for job in jobs.values() if job.rule == "multiplicity"]
+    tested = {name for job in families for name in job.settings["sensitivity"]}
     trials = [
         TrialContents(
             endpoint["title"],
             jobs[endpoint["folder"]].settings["data"],
-            [analyses[name] for name in endpoint["roles"]],
+            [analyses[name] for name in endpoint["roles"] if name in analyses],
             endpoint["roles"],
             jobs[endpoint["folder"]].settings["trial"].get("population") or "",
+            is_in_family=not tested.isdisjoint(endpoint["roles"]),
         )
         for endpoint in report.settings["endpoints"]
+        if endpoint["folder"] in jobs and analyses.keys() & endpoint["roles"]
     ]
     return ReportContents(
         title=report.settings["title"],
@@ -38,9 +43,10 @@ def contents_of(report: Job, root: Path = Path()) -> ReportContents:
         },
         families=[
             FamilyContents(
-                job.name, Family.model_validate(job.settings["family"]), read_output(root / folder)
+                job.name,
+                Family.model_validate(job.settings["family"]),
+                read_output(root / job.folder),
             )
-            for folder, job in jobs.items()
-            if job.rule == "multiplicity"
+            for job in families
         ],
     )

@@ -1,6 +1,7 @@
 """The state of a plan's folder: who holds it, what is out of date, and what failed."""
 
 import shutil
+from collections.abc import Iterator
 from pathlib import Path
 
 from filelock import BaseFileLock, FileLock, Timeout
@@ -24,6 +25,7 @@ from trialgap.pipeline.running import ERROR_MARK
 from trialgap.pipeline.schedule import Schedule
 from trialgap.pipeline.simulation_jobs import shards_of_any_size
 
+INTERRUPTED = "interrupted."
 _KINDS = {
     "trials": "trial",
     "analyses": "analysis",
@@ -79,18 +81,30 @@ def prepare(schedule: Schedule, outdated: list[Job]) -> None:
 
 def failures(schedule: Schedule) -> list[str]:
     """One message for each job that started and did not finish."""
-    root, messages = schedule.root, []
+    return list(dict.fromkeys(job_title(job) + why for job, why in failed_jobs(schedule)))
+
+
+def job_title(job: Job) -> str:
+    """What leads a message about it."""
+    if job.folder == REPORT_JOB:
+        return ""
+    return f"{_KINDS.get(job.folder.parts[1], '')} {job.name!r} ({job.rule}): ".lstrip()
+
+
+def failed_jobs(schedule: Schedule) -> Iterator[tuple[Job, str]]:
+    root = schedule.root
     for job in schedule.jobs.values():
         log = root / log_of(job.folder)
         if not (log.is_file() and Ledger.of(root, log_of(job.folder)).files):
             continue
-        _, failed, message = log.read_text("utf-8", "replace").rpartition(f"\n{ERROR_MARK}")
-        if failed or not Ledger.of(root, job.folder).seal:
-            message = message.strip() if failed else f"stopped early; see {log}."
-            kind = _KINDS.get(job.folder.parts[1], "")
-            subject = f"{kind} {job.name!r} ({job.rule}): ".lstrip()
-            messages.append(message if job.folder == REPORT_JOB else subject + message)
-    return list(dict.fromkeys(messages))
+        text = log.read_text("utf-8", "replace")
+        _, failed, message = text.rpartition(f"\n{ERROR_MARK}")
+        if failed:
+            yield job, message.strip()
+        elif text.rstrip().endswith(KeyboardInterrupt.__name__):
+            yield job, INTERRUPTED
+        elif not Ledger.of(root, job.folder).seal:
+            yield job, f"stopped early; see {log}."
 
 
 def _report_damage(ledger: Ledger) -> None:

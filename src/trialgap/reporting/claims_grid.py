@@ -1,9 +1,6 @@
 """Which claims survive: for each family, claims down, assumptions across, and tipping points."""
 
-import math
-import textwrap
-from collections.abc import Iterator, Sequence
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
 
 from trialgap.analysis.claim_scenarios import PLANNED
 from trialgap.analysis.multiplicity import graph_of
@@ -11,18 +8,26 @@ from trialgap.config.multiplicity_settings import Family
 from trialgap.core.labels import counted
 from trialgap.core.outputs import Row, grouped
 from trialgap.core.wording import (
-    arm_name,
     assumption_name,
     joined,
     p_value,
-    parameter_name,
-    parameter_value,
     sentence_case,
 )
-from trialgap.reporting.blocks import Block, Grid, Heading, Paragraph
-from trialgap.reporting.headline import claim_name, measure
-from trialgap.reporting.report_contents import FamilyContents, ReportContents
+from trialgap.reporting import names
+from trialgap.reporting.blocks import (
+    AnalysisView,
+    Block,
+    Facts,
+    Fold,
+    Grid,
+    Heading,
+    Paragraph,
+    Verdict,
+)
+from trialgap.reporting.number_formats import formats_of
+from trialgap.reporting.report_contents import FamilyContents, ReportContents, TrialContents
 from trialgap.reporting.testing_graph import graph_plot
+from trialgap.reporting.tipping_words import starting_point, tipping_sentences
 
 _PROCEDURES = {
     "fixed_sequence": "testing in a fixed sequence",
@@ -32,7 +37,7 @@ _PROCEDURES = {
     "graph": "a weighted Bonferroni graph",
 }
 _KEPT = "†"
-_MOST_ACROSS = 6
+_MOST_ACROSS = 5
 
 
 def claims_blocks(contents: ReportContents) -> Iterator[Block]:
@@ -40,24 +45,25 @@ def claims_blocks(contents: ReportContents) -> Iterator[Block]:
         claims = grouped(family.rows("multiplicity"), "hypothesis")
         if len(contents.families) > 1:
             yield Heading(family.name)
-        yield Paragraph(" ".join(_findings(claims)))
-        yield from _survival_grids(family, claims, contents)
+        first, *rest = _findings(claims, contents)
+        turns = any(row["reject"] != rows[0]["reject"] for rows in claims for row in rows)
+        holds = any(rows[0]["reject"] for rows in claims)
+        yield Verdict(first, " ".join(rest), "mixed" if turns else "holds" if holds else "fails")
+        caption = (
+            f"The familywise error is held {procedure_in_words(family.settings)}. A claim is not "
+            "reached if no level passes to it."
+        )
+        yield from _across(caption, claims, contents, _result)
         yield from (Paragraph(note.text, note.warning) for note in family.output.notes)
-        yield _tipping_grid(family, claims)
-        if (graph := graph_of(family.settings)) is not None and len(claims) > 1:
-            shown = [rows[0]["reject"] for rows in claims]
-            yield graph_plot(family.name, list(family.settings.hypotheses), graph, shown)
-        if len(claims[0]) > 1:
-            yield _sources_grid(family)
-    yield Paragraph("The rest of this report takes each test alone, with no adjustment.")
+        yield Fold("Tipping points of the claims", _tipping_blocks(family, claims, contents))
+        yield Fold("Adjusted p-values and the testing plan", list(_plan(family, claims, contents)))
 
 
-def claims_lines(contents: ReportContents) -> Iterator[str]:
-    """For the terminal."""
-    for family in contents.families:
-        yield from ("", f"Claims: {family.name}")
-        for sentence in _findings(grouped(family.rows("multiplicity"), "hypothesis")):
-            yield from textwrap.wrap(sentence, 96, initial_indent="  ", subsequent_indent="    ")
+def claims_findings(family: FamilyContents, contents: ReportContents) -> Iterator[str]:
+    """For the terminal: what each claim is, and then how they fare."""
+    claims = grouped(family.rows("multiplicity"), "hypothesis")
+    yield from (_claim(rows[0], contents) for rows in claims)
+    yield " ".join(_findings(claims, contents))
 
 
 def multiplicity_sentence(families: Sequence[FamilyContents], analysis: str) -> str:
@@ -66,9 +72,9 @@ def multiplicity_sentence(families: Sequence[FamilyContents], analysis: str) -> 
     for family in families:
         own = [row for row in family.rows("multiplicity") if row["analysis"] == analysis]
         planned = [row["hypothesis"] for row in own if row["scenario"] == PLANNED]
-        if names := planned or list(dict.fromkeys(row["hypothesis"] for row in own)):
+        if tested := planned or list(dict.fromkeys(row["hypothesis"] for row in own)):
             sentences.append(
-                f"It {'tests' if planned else 'is a sensitivity analysis of'} {joined(names)} in "
+                f"It {'tests' if planned else 'is a sensitivity analysis of'} {joined(tested)} in "
                 f"the family “{family.name}”, whose error was held "
                 f"{procedure_in_words(family.settings)}."
             )
@@ -83,21 +89,32 @@ def procedure_in_words(family: Family) -> str:
     return f"at a one-sided {family.alpha:g} by {name}"
 
 
-def _findings(claims: list[list[Row]]) -> Iterator[str]:
+def scenario_name(row: Row, contents: ReportContents) -> str:
+    if row["scenario"] == PLANNED:
+        return "as planned"
+    start, _, analysis = row["scenario"].partition(" (")
+    assumption, plus, delta = start.partition(" + ")
+    labels = {f"{view.name})": names.analysis_name(view) for view in contents.analyses}
+    own = f" ({labels.get(analysis, analysis[:-1])})" * bool(analysis)
+    return "".join((assumption_name(assumption), plus, delta, own))
+
+
+def _findings(claims: list[list[Row]], contents: ReportContents) -> Iterator[str]:
     """`claims` has each hypothesis's rows, the planned one first."""
     shown = [rows for rows in claims if rows[0]["reject"]]
-    names = f": {_names(shown)}" if shown else ""
+    which = f": {_names(shown)}" if shown else ""
     verb = "is" if len(shown) == 1 else "are"
-    yield f"As planned, {len(shown)} of {counted(len(claims), 'claim')} {verb} shown{names}."
+    yield f"As planned, {len(shown)} of {counted(len(claims), 'claim')} {verb} shown{which}."
     untried = [rows for rows in shown if all(row["kept_planned"] for row in rows[1:])]
     holding = [rows for rows in shown if all(row["reject"] for row in rows) and rows not in untried]
     if holding:
         verb = "holds" if len(holding) == 1 else "hold"
         yield f"{_names(holding)} {verb} under every assumption tried."
     for planned, *others in claims:
-        if turned := [scenario_name(row) for row in others if row["reject"] != planned["reject"]]:
+        if turned := [row for row in others if row["reject"] != planned["reject"]]:
             fate = "is lost" if planned["reject"] else "is shown only"
-            yield f"{planned['hypothesis']} {fate} under {joined(turned)}."
+            scenarios = joined([scenario_name(row, contents) for row in turned])
+            yield f"{planned['hypothesis']} {fate} under {scenarios}."
     if untried:
         yield f"No sensitivity analysis tests {_names(untried)}."
 
@@ -106,96 +123,97 @@ def _names(claims: list[list[Row]]) -> str:
     return joined([rows[0]["hypothesis"] for rows in claims])
 
 
-def scenario_name(row: Row) -> str:
-    """The assumption in words; the rest of the name as it is."""
-    if row["scenario"] == PLANNED:
-        return "as planned"
-    start, bracket, analysis = row["scenario"].partition(" (")
-    assumption, plus, delta = start.partition(" + ")
-    return "".join((assumption_name(assumption), plus, delta, bracket, analysis))
-
-
-def _survival_grids(
-    family: FamilyContents, claims: list[list[Row]], contents: ReportContents
+def _across(
+    caption: str, claims: list[list[Row]], contents: ReportContents, cell: Callable[[Row], str]
 ) -> Iterator[Grid]:
-    """As many tables as keep every column on the page."""
-    caption = (
-        "Each claim's result and adjusted one-sided p-value. The familywise error is held "
-        f"{procedure_in_words(family.settings)}. A claim is not reached if no level passes to it."
-    )
+    """Claims down and scenarios across, in as many tables as keep every column on the page."""
     if any(row["kept_planned"] for rows in claims for row in rows):
-        caption += f" {_KEPT} No such analysis of this claim: it keeps its planned p-value."
+        caption += f" {_KEPT}\xa0No such analysis of this claim: it keeps its planned p-value."
     for start in range(0, len(claims[0]), _MOST_ACROSS):
         part = slice(start, start + _MOST_ACROSS)
-        header = ["Claim", *(sentence_case(scenario_name(row)) for row in claims[0][part])]
-        cells = [[_claim(rows[0], contents), *map(_cell, rows[part])] for rows in claims]
-        yield Grid("Further assumptions." if start else caption, header, cells)
+        header = [sentence_case(scenario_name(row, contents)) for row in claims[0][part]]
+        cells = [
+            [
+                _claim(rows[0], contents),
+                *(cell(r) + _KEPT * bool(r["kept_planned"]) for r in rows[part]),
+            ]
+            for rows in claims
+        ]
+        title = "Further assumptions." if start else caption
+        yield Grid(title, ["Claim", *header], cells, stacks=True)
+
+
+def _source(row: Row, contents: ReportContents) -> tuple[TrialContents, AnalysisView]:
+    found = ((one, view) for one in contents.trials for view in one.analyses)
+    return next(pair for pair in found if pair[1].name == row["analysis"])
 
 
 def _claim(row: Row, contents: ReportContents) -> str:
-    endpoint = next(one for one in contents.trials if row["analysis"] in one.roles)
-    about = measure(endpoint.analyses[0].trial, row["estimand"], row["visit"])
-    return f"{row['hypothesis']}. {claim_name(row)} ({endpoint.name}, {about})"
+    endpoint, view = _source(row, contents)
+    about = f"{endpoint.name}, {names.summary_name(view, row)}"
+    return f"{row['hypothesis']}. {about}: {names.claim_name(view, row)}"
 
 
-def _cell(row: Row) -> str:
-    result = (
-        "✓ shown" if row["reject"] else "✗ not shown" if row["local_alpha"] else "– not reached"
-    )
-    return f"{result}{_KEPT * bool(row['kept_planned'])} [{p_value(row['adjusted_p_value'])}]"
+def _result(row: Row) -> str:
+    if row["reject"]:
+        return "✓\xa0shown"
+    return "✗\xa0not shown" if row["local_alpha"] else "–\xa0not reached"
 
 
-def _tipping_grid(family: FamilyContents, claims: list[list[Row]]) -> Grid:
-    cells = []
+def _tipping_blocks(
+    family: FamilyContents, claims: list[list[Row]], contents: ReportContents
+) -> list[Block]:
+    entries = []
     for planned, *_ in claims:
-        name, level = planned["hypothesis"], planned["local_alpha"]
-        roots = [row for row in family.rows("claim_tipping_points") if row["hypothesis"] == name]
-        if roots:
-            finding = _tipping_words(roots, planned)
-        elif not level:
+        name = planned["hypothesis"]
+        if roots := [r for r in family.rows("claim_tipping_points") if r["hypothesis"] == name]:
+            finding = _tipping_words(roots, planned, contents)
+        elif not planned["local_alpha"]:
             finding = "None: the claim is not reached."
         elif planned["test"] == "any_difference":
             finding = "None: the test has no direction."
         else:
             finding = "None: it needs a sensitivity analysis that imputes the missing outcomes."
-        cells.append([name, finding, p_value(planned["p_value"]), f"{level:.4g}"])
-    caption = (
-        "Tipping points, at the level that each claim was really tested at. One arm's missing "
-        "outcomes move at a time, and the other claims' results are held as planned: a claim is "
-        "lost sooner if one that passes it its level tips first."
+        entries.append((name, finding))
+    text = (
+        "These are at the level that each claim was really tested at. One arm's missing outcomes "
+        "move at a time, and the other claims' results are held as planned: a claim is lost sooner "
+        "if one that passes it its level tips first."
     )
-    return Grid(caption, ["Claim", "Tipping point", "Unadjusted p", "Level"], cells, text_columns=2)
+    return [Paragraph(text), Facts(entries)]
 
 
-def _tipping_words(roots: list[Row], planned: Row) -> str:
-    first, changes, steady = roots[0], [], []
-    for root in roots:
-        value = partial(parameter_value, root["parameter"])
-        moved = f"the {parameter_name(root['parameter'])} in {arm_name(root['varied_arm'])}"
-        if math.isnan(root["tipping_point"]):
-            ends = f"{value(root['searched_from'])} to {value(root['searched_to'])}"
-            steady.append(f"Moving {moved} from {ends} changes nothing.")
-        else:
-            start = 0.0 if math.isnan(root["planned"]) else root["planned"]
-            way = "rises above" if root["tipping_point"] > start else "falls below"
-            fate = "lost" if root["reject_at_start"] else "shown"
-            changes.append((fate, f"{moved} {way} {value(root['tipping_point'])}"))
-    sentences = [
-        f"It would be {fate} once {joined(found, 'or')}."
-        for fate in ("lost", "shown")
-        if (found := [text for its_fate, text in changes if its_fate == fate])
-    ]
+def _tipping_words(roots: list[Row], planned: Row, contents: ReportContents) -> str:
+    first, (endpoint, view) = roots[0], _source(roots[0], contents)
+    sentences = tipping_sentences(view, roots, formats_of(endpoint.primary))
     if any(first[key] != planned[key] for key in ("analysis", "assumption")):
-        state = "shown" if first["reject_at_start"] else "not shown"
-        under = assumption_name(first["assumption"])
-        sentences.insert(0, f"In “{first['analysis']}”, from {under}, it starts as {state}.")
-    return " ".join([*sentences, *steady])
+        sentences.append(starting_point(view, first))
+    return "\n".join(sentences)
 
 
-def _sources_grid(family: FamilyContents) -> Grid:
+def _plan(
+    family: FamilyContents, claims: list[list[Row]], contents: ReportContents
+) -> Iterator[Block]:
+    caption = f"Adjusted one-sided p-values, to be held against {family.settings.alpha:g}."
+    yield from _across(caption, claims, contents, lambda row: p_value(row["adjusted_p_value"]))
+    levels = [
+        [row["hypothesis"], p_value(row["p_value"]), f"{row['local_alpha']:.4g}"]
+        for row, *_ in claims
+    ]
+    yield Grid("As planned, one-sided.", ["Claim", "Unadjusted p", "Tested at"], levels)
+    if (graph := graph_of(family.settings)) is not None and len(claims) > 1:
+        shown = [rows[0]["reject"] for rows in claims]
+        yield graph_plot(family.name, list(family.settings.hypotheses), graph, shown)
+    if len(claims[0]) > 1:
+        yield _sources_grid(family, contents)
+
+
+def _sources_grid(family: FamilyContents, contents: ReportContents) -> Grid:
     cells = []
     for rows in grouped(family.rows("multiplicity"), "scenario"):
-        rerun = grouped([row for row in rows if not row["kept_planned"]], "analysis")
-        sources = (f"{one[0]['analysis']} ({_names([[row] for row in one])})" for one in rerun)
-        cells.append([sentence_case(scenario_name(rows[0])), "; ".join(sources)])
+        sources = (
+            f"{names.analysis_name(_source(own[0], contents)[1])} ({_names([[r] for r in own])})"
+            for own in grouped([row for row in rows if not row["kept_planned"]], "analysis")
+        )
+        cells.append([sentence_case(scenario_name(rows[0], contents)), "; ".join(sources)])
     return Grid("The analyses behind each column.", ["Scenario", "Analyses"], cells, text_columns=2)

@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from trialgap.analysis.quantities import quantity_of
 from trialgap.config.analyses.observed_settings import CompleteCaseSettings
 from trialgap.core.outputs import Row, rows_of
-from trialgap.core.wording import contrast_name, decimals_for, interval, number, p_value, visit_name
+from trialgap.core.record import is_ratio
+from trialgap.core.wording import decimals_for, number, sentence_case
+from trialgap.reporting import names
 from trialgap.reporting.blocks import AnalysisView, Block, Grid, Paragraph
-from trialgap.reporting.result_grids import decimals_of, interval_levels
+from trialgap.reporting.number_formats import Formats
 
 _EXPLANATION = (
     "These analyses estimate the same comparison, assuming that outcomes are missing at random or "
@@ -18,7 +20,7 @@ _EXPLANATION = (
 )
 
 
-def efficiency_blocks(views: Sequence[AnalysisView]) -> list[Block]:
+def efficiency_blocks(views: Sequence[AnalysisView], formats: Formats) -> list[Block]:
     """Given all analyses of one trial, a table for each contrast that two or more estimate."""
     groups: dict[tuple[str, str, str, str], dict[str, tuple[AnalysisView, Row]]] = {}
     for view in views:
@@ -28,7 +30,7 @@ def efficiency_blocks(views: Sequence[AnalysisView]) -> list[Block]:
     # Averages over visits come last.
     place = {visit: index for view in views for index, visit in enumerate(view.trial.visits)}
     grids = [
-        _grid(list(groups[key].values()))
+        _grid(list(groups[key].values()), formats)
         for key in sorted(groups, key=lambda key: place.get(key[0], len(place)))
         if len(groups[key]) > 1
     ]
@@ -49,27 +51,25 @@ def _comparable_rows(view: AnalysisView) -> list[Row]:
     ]
 
 
-def _grid(entries: list[tuple[AnalysisView, Row]]) -> Grid:
+def _grid(entries: list[tuple[AnalysisView, Row]], formats: Formats) -> Grid:
     unadjusted = [entry for entry in entries if isinstance(entry[0].settings, CompleteCaseSettings)]
-    reference, reference_row = (unadjusted or entries)[0]
-    visit, arm, versus, measure = (
-        reference_row[key] for key in ("visit", "arm", "versus", "measure")
-    )
-    decimals, of_se = decimals_of([reference_row]), decimals_for(reference_row["se"])
-    level, endings = interval_levels([row for _, row in entries])
+    reference, first = (unadjusted or entries)[0]
+    shown = formats.of_row(reference, first)
+    places = decimals_for(first["se"]) if is_ratio(first["measure"]) else shown.decimals + 1
     rows = [
         [
-            view.name,
-            view.settings.method.replace("_", " "),
-            number(row["estimate"], decimals),
-            number(row["se"], of_se),
-            interval(row["lower"], row["upper"], decimals) + ending,
-            p_value(row["p_value"]),
-            number((reference_row["se"] / row["se"]) ** 2 if row["se"] > 0 else math.nan, 2),
+            names.analysis_name(view),
+            names.method_name(view),
+            shown.value(row["estimate"]),
+            number(row["se"] * shown.factor, places),
+            number((first["se"] / row["se"]) ** 2 if row["se"] > 0 else math.nan, 2),
         ]
-        for (view, row), ending in zip(entries, endings, strict=True)
+        for view, row in entries
     ]
-    when = "" if visit == reference.trial.outcome_name else f" at {visit_name(visit)}"
-    caption = f"{contrast_name(arm, versus, measure)}{when}. The reference is {reference.name}."
-    header = ("Analysis", "Method", "Estimate", "SE", level, "p", "Relative efficiency")
-    return Grid(caption, header, rows, text_columns=2)
+    caption = (
+        f"{sentence_case(names.comparison_name(reference, first))}: "
+        f"{names.measure_label(reference, first)}{names.when(reference.trial, first['visit'])}. "
+        f"The reference is “{names.analysis_name(reference)}”."
+    )
+    header = ("Analysis", "Method", "Estimate", "SE", "Relative efficiency")
+    return Grid(caption, header, rows, text_columns=2, stacks=True)

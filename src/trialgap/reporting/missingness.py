@@ -6,9 +6,10 @@ import numpy as np
 
 from trialgap.core.arrays import Bools
 from trialgap.core.trial import Trial
-from trialgap.core.wording import arm_name, joined, percent
-from trialgap.reporting.blocks import Block, Grid, Paragraph
+from trialgap.core.wording import percent
+from trialgap.reporting.blocks import Block, Fold, Grid, Paragraph
 from trialgap.reporting.follow_up_summary import describe_outcome, describe_plan, follow_up_rows
+from trialgap.reporting.number_formats import count_of
 
 _MOST_PATTERNS = 12
 
@@ -16,12 +17,8 @@ _MOST_PATTERNS = 12
 def missingness_blocks(trial: Trial, *, list_subjects: bool) -> Iterator[Block]:
     carried = trial.carried_forward
     missing = ~trial.observed if carried is None else ~trial.observed | carried
-    sized = list(zip(map(arm_name, trial.arms), trial.arm_sizes, strict=True))
-    yield Paragraph(
-        f"The trial has {len(trial.subjects)} subjects: "
-        f"{joined([f'{n} in {arm}' for arm, n in sized])}. The control arm is {trial.arms[0]}. "
-        f"{_overview(trial, missing[:, -1])}"
-    )
+    sized = [(trial.arm_called(trial.arms[arm]), trial.arm_sizes[arm]) for arm in trial.arm_order]
+    yield Paragraph(_overview(trial, missing[:, -1]))
     for reason, count in trial.left_out.items():
         yield Paragraph(
             f"Subjects left out at the plan's request, {reason}: {count}.", warning=True
@@ -29,7 +26,10 @@ def missingness_blocks(trial: Trial, *, list_subjects: bool) -> Iterator[Block]:
     yield from map(Paragraph, trial.remarks)
     arms = [f"{arm} (n\xa0=\xa0{n})" for arm, n in sized]
     if trial.follow_up:
-        yield Grid("Follow-up by arm", ["", *arms], follow_up_rows(trial))
+        rows = [
+            [row[0], *(row[1 + arm] for arm in trial.arm_order)] for row in follow_up_rows(trial)
+        ]
+        yield Grid("Follow-up by arm", ["", *arms], rows)
     if not missing.any():
         return
 
@@ -47,7 +47,7 @@ def missingness_blocks(trial: Trial, *, list_subjects: bool) -> Iterator[Block]:
         rows = [
             [
                 trial.subjects[i],
-                trial.arms[trial.arm[i]],
+                trial.arm_called(trial.arms[trial.arm[i]]),
                 f"{trial.follow_up.time[i]:g}" if trial.follow_up else _symbols(~missing[i]),
             ]
             for i in np.flatnonzero(missing.any(axis=1))
@@ -62,32 +62,33 @@ def _overview(trial: Trial, missing: Bools) -> str:
             f"The outcome is {describe_outcome(trial)}. {describe_plan(trial)} That is so for "
             f"{count} of the subjects."
         )
-    better = (
-        "" if trial.binary else f"{'Higher' if trial.higher_is_better else 'Lower'} is better. "
-    )
+    start = f"Of {len(missing):,} subjects, {count} have no"
+    when = " at the last visit" * (len(trial.visits) > 1)
     if carried is None:
-        return f"{better}At the last visit {count} have no outcome."
+        return f"{start} outcome{when}."
     return (
-        f"{better}At the last visit {count} have no observed outcome. For "
+        f"{start} observed outcome{when}. For "
         f"{carried[:, -1].sum()} of them, the file has a value carried forward."
     )
 
 
-def _by_visit(trial: Trial, missing: Bools, arms: list[str]) -> Iterator[Grid]:
-    by_visit = [[visit, *_counts(trial, missing[:, v])] for v, visit in enumerate(trial.visits)]
+def _by_visit(trial: Trial, missing: Bools, arms: list[str]) -> Iterator[Block]:
+    visits = ["Outcome" if visit == trial.outcome_name else visit for visit in trial.visits]
+    by_visit = [[visit, *_counts(trial, missing[:, v])] for v, visit in enumerate(visits)]
     yield Grid("Missing outcomes by arm and visit", ["Visit", *arms], by_visit)
     if (carried := trial.carried_forward) is not None:
-        by_visit = [[visit, *_counts(trial, carried[:, v])] for v, visit in enumerate(trial.visits)]
+        by_visit = [[visit, *_counts(trial, carried[:, v])] for v, visit in enumerate(visits)]
         yield Grid("Of those, carried forward in the file", ["Visit", *arms], by_visit)
     if len(trial.visits) > 1:
         caption = "Patterns over the visits in time order (● observed, ○ missing)"
         patterns = list(_pattern_rows(trial, ~missing))
-        yield Grid(caption, ["Pattern", "Kind", *arms], patterns, text_columns=2)
+        grid = Grid(caption, ["Pattern", "Kind", *arms], patterns, text_columns=2)
+        yield Fold("Patterns of missing outcomes", [grid])
 
 
 def _counts(trial: Trial, chosen: Bools) -> list[str]:
     counts = np.bincount(trial.arm[chosen], minlength=len(trial.arms))
-    return [f"{k} ({percent(k / n)})" for k, n in zip(counts, trial.arm_sizes, strict=True)]
+    return [count_of(counts[arm], trial.arm_sizes[arm]) for arm in trial.arm_order]
 
 
 def _pattern_rows(trial: Trial, observed: Bools) -> Iterator[list[str]]:

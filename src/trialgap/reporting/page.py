@@ -1,38 +1,58 @@
-"""The outline as one self-contained HTML page, with each figure also saved as SVG."""
+"""The outline as one self-contained HTML page, and each of its figures as SVG."""
 
 import base64
 import re
-from itertools import count
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import jinja2
 
-from trialgap.reporting.blocks import Plot
-from trialgap.reporting.sections import Section
-from trialgap.reporting.style import to_svg
+from trialgap.reporting.blocks import Forest, Plot
+from trialgap.reporting.report_contents import ReportContents
+from trialgap.reporting.sections import outline
+from trialgap.reporting.style import figure_style, stack_panels, to_svg
 
-_TEMPLATES = Path(__file__).parent / "templates"
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
 
 
-def write_page(title: str, sections: list[Section], folder: Path) -> None:
-    numbers = count(1)
+@dataclass
+class Page:
+    html: str = ""
+    figures: dict[str, str] = field(default_factory=dict)
+    """Each one's SVG by the name of its file, which starts with its number on the page."""
 
-    def embed(plot: Plot) -> tuple[int, str]:
-        """As an image, so that nothing in a figure can act on the page."""
-        number, svg = next(numbers), to_svg(plot.figure).encode()
-        name = re.sub(r"[^a-z0-9]+", "_", plot.name.lower())[:60]
-        (folder / "figures").mkdir(exist_ok=True)
-        (folder / "figures" / f"{number:02}_{name}.svg").write_bytes(svg)
-        return number, f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
+    def keep(self, figure: Plot | Forest) -> tuple[int, str]:
+        """Its number and its SVG."""
+        if isinstance(figure, Plot):
+            svg = to_svg(figure.figure)
+        else:
+            svg = _TEMPLATES.get_template("forest.svg").render(forest=figure)
+        number, name = len(self.figures) + 1, re.sub(r"[^a-z0-9]+", "_", figure.name.lower())[:60]
+        self.figures[f"{number:02}_{name}.svg"] = svg
+        return number, svg
 
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(_TEMPLATES),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    page = environment.get_template("report.html").render(
-        title=title, sections=sections, embed=embed, kind=lambda block: type(block).__name__
-    )
-    (folder / "report.html").write_text(page, encoding="utf-8")
+
+def render_page(contents: ReportContents) -> Page:
+    page = Page()
+    with figure_style():
+        page.html = _TEMPLATES.get_template("report.html").render(
+            title=contents.title,
+            failures=contents.failures,
+            sections=outline(contents),
+            keep=page.keep,
+            narrow=lambda plot: to_svg(stack_panels(plot.figure)),
+            image=_image,
+            kind=lambda block: type(block).__name__,
+        )
+    return page
+
+
+def _image(svg: str) -> str:
+    """As an image, so that nothing in a figure can act on the page."""
+    return f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}"

@@ -20,6 +20,13 @@ class TrialContents:
     roles: Mapping[str, str] = field(default_factory=dict)
     """Each analysis's role, by its name."""
     population: str = ""
+    is_in_family: bool = False
+    """Whether a family of hypotheses that was tested draws on it."""
+
+    @property
+    def unfinished(self) -> list[str]:
+        """The analyses that have a role and no results."""
+        return [name for name in self.roles if all(name != view.name for view in self.analyses)]
 
     def role_of(self, view: AnalysisView) -> str:
         return self.roles.get(view.name, "primary" if view is self.analyses[0] else "sensitivity")
@@ -59,3 +66,5 @@ class ReportContents:
     families: list[FamilyContents] = field(default_factory=list)
     table_numbers: Mapping[str, str] = field(default_factory=dict)
     """Those that the plan gives, by analysis or family."""
+    failures: list[str] = field(default_factory=list)
+    """What did not run, and why. With any, the page is marked as incomplete."""

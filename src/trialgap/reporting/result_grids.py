@@ -1,19 +1,15 @@
-"""Estimates and tests as rounded tables, for the page and for RTF."""
+"""Estimates and tests as rounded tables: the main one, and the full ones that go to RTF too."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from trialgap.core.outputs import Row
+from trialgap.analysis.quantities import quantity_of
+from trialgap.core.outputs import Row, grouped, rows_of
 from trialgap.core.record import is_ratio
 from trialgap.core.wording import (
-    arms_tested,
-    assumption_name,
-    contrast_name,
     decimals_for,
-    estimand_name,
     hypothesis_name,
-    interval,
     level_name,
     measure_name,
     number,
@@ -22,108 +18,144 @@ from trialgap.core.wording import (
     percent,
     procedure_name,
     sentence_case,
-    visit_name,
 )
-from trialgap.reporting.blocks import Grid
+from trialgap.reporting import names
+from trialgap.reporting.blocks import AnalysisView, Grid
+from trialgap.reporting.number_formats import Formats
 
-_KEYS: dict[str, Callable[[str], str]] = {
-    "analysis": str,
-    "estimand": estimand_name,
-    "visit": visit_name,
-    "assumption": assumption_name,
-}
+Analyses = Sequence[tuple[AnalysisView, Formats]]
 
-
-def estimates_grid(rows: Sequence[Row]) -> Grid:
-    def kind(row: Row) -> tuple[str, str, str]:
-        return row["analysis"], row["estimand"], row["measure"].removeprefix("difference")
-
-    places = {key: decimals_of([r for r in rows if kind(r) == key]) for key in set(map(kind, rows))}
-    level, endings = interval_levels(rows)
-    cells = []
-    for row, ending in zip(rows, endings, strict=True):
-        decimals, p = places[kind(row)], _p_with_error(row)
-        of_se = decimals_for(row["se"]) if _is_logged(row) else decimals
-        cells.append(
-            [
-                contrast_name(row["arm"], row["versus"], row["measure"]),
-                _with_error(number(row["estimate"], decimals), row["estimate_mc_se"], decimals),
-                _with_error(number(row["se"], of_se), row["se_mc_se"], of_se),
-                number(row["df"], 0 if row["df"] >= 1000 else 1),
-                interval(row["lower"], row["upper"], decimals) + ending,
-                p if row["versus"] else "",
-            ]
-        )
-    header = ["Arm", "Estimate", "SE", "df", sentence_case(level), "p (two-sided)"]
-    grid = _keyed("Estimates", rows, header, cells, text_columns=1)
-    if any(map(_is_logged, rows)):
-        arms = any(_is_logged(row) and not row["measure"] for row in rows)
-        what = "a ratio, and of an arm analysed as logs," if arms else "a ratio"
-        return replace(grid, caption=f"{grid.caption} The SE of {what} is that of its log.")
-    return grid
+_TARGET = ("estimand", "visit", "assumption")
+_TWO_SIDED = "P-values are two-sided, and not adjusted for multiplicity."
 
 
-def decimals_of(rows: Sequence[Row]) -> int:
-    """Decimal places for estimates of one kind, from the largest standard error."""
-    errors = [row["se"] * (row["estimate"] if _is_logged(row) else 1) for row in rows]
-    places = decimals_for(max(filter(math.isfinite, errors), default=math.nan))
-    return max(places, 2) if is_ratio(rows[0]["measure"]) else places
+def results_grid(view: AnalysisView, formats: Formats) -> Grid:
+    """Each arm and comparison, with what its tests conclude."""
+    lines = []
+    for rows in grouped(_ordered(view, "estimates"), *_TARGET):
+        lines += [[sentence_case(_about(view, rows[0]))], *_lines(view, rows, formats)]
+    level = level_name(view.settings.confidence)
+    return Grid(_TWO_SIDED, ["", f"Estimate ({level} CI)", "p", "Conclusion"], lines, stacks=True)
 
 
-def interval_levels(rows: Sequence[Row]) -> tuple[str, list[str]]:
-    """A heading such as "95% interval", and each row's own level where they differ."""
-    levels = [level_name(row["confidence"]) for row in rows]
-    if len(set(levels)) == 1:
-        return f"{levels[0]} interval", [""] * len(rows)
-    return "interval", [f" ({level})" for level in levels]
+def other_analyses_grid(views: Sequence[AnalysisView], formats: Formats) -> Grid:
+    """Each one's comparisons at its main occasion."""
+    lines = []
+    for view in views:
+        visit, level = view.main_occasion().label, level_name(view.settings.confidence)
+        compared = [r for r in _ordered(view, "estimates") if r["versus"] and r["visit"] == visit]
+        for rows in grouped(compared, *_TARGET):
+            title = f"{names.analysis_name(view)}: {_about(view, rows[0])}"
+            lines += [[title + f"; {level} CI" * (level != "95%")], *_lines(view, rows, formats)]
+    caption = f"These are not weighed against the primary result. {_TWO_SIDED}"
+    return Grid(caption, ["", "Estimate (95% CI)", "p", "Conclusion"], lines, stacks=True)
 
 
-def _is_logged(row: Row) -> bool:
-    """An arm with a variance lacks a p-value only where it was estimated as a log."""
-    lone_log = not row["measure"] and math.isnan(row["p_value"]) and row["se"] > 0
-    return is_ratio(row["measure"]) or bool(lone_log)
+def _ordered(view: AnalysisView, table: str) -> list[Row]:
+    rows = names.in_order(view.trial, rows_of(view.earlier.tables[table]))
+    # A Cox model has no estimate for one arm.
+    rows = [row for row in rows if table == "tests" or row["versus"] or row["estimand"] != "hazard"]
+    return [row for own in grouped(rows, "estimand") for row in own]
 
 
-def tests_grid(rows: Sequence[Row]) -> Grid:
-    with_intervals = any(not math.isnan(row["lower"]) for row in rows)
-    cells = [
-        [
-            name_of_test(row),
-            arms_tested(row["arm"], row["versus"]),
-            number(row["statistic"], 2),
-            number(row["critical_value"], 2),
-            _p_with_error(row),
-            "shown" if row["reject"] else "not shown",
-            *([_matching_interval(row)] if with_intervals else []),
+def _about(view: AnalysisView, row: Row) -> str:
+    unit = names.unit_name(view, row | {"versus": "", "measure": ""}) * (
+        row["estimand"] != "hazard"
+    )
+    return f"{names.summary_name(view, row)}{f' ({unit})' * bool(unit)}; {names.assumed(view, row)}"
+
+
+def _lines(view: AnalysisView, rows: list[Row], formats: Formats) -> Iterator[list[str]]:
+    """`rows` are of one target."""
+    tests = rows_of(view.earlier.tables["tests"])
+    tests = [test for test in tests if all(test[key] == rows[0][key] for key in _TARGET)]
+    for row in rows:
+        shown = formats.of_row(view, row)
+        own = [t for t in tests if all(t[key] == row[key] for key in ("arm", "versus", "measure"))]
+        yield [
+            _row_name(view, row),
+            shown.with_limits(row),
+            p_value(row["p_value"]) if row["versus"] else "",
+            names.conclusions(view, own),
         ]
-        for row in rows
-    ]
-    header = ["Test", "Arms", "Statistic", "Critical value", "p (one-sided)", "Claim"]
-    header += ["Matching interval"] * with_intervals
-    grid = _keyed("Tests", rows, header, cells, text_columns=2)
-    if any(row["test"] == "any_difference" for row in rows):
-        return replace(grid, caption=f"{grid.caption} An F test's p-value has no side.")
-    return grid
+    for test in (test for test in tests if not test["versus"]):
+        yield ["All arms, F test", "", p_value(test["p_value"]), names.conclusions(view, [test])]
 
 
-def _matching_interval(row: Row) -> str:
-    if math.isnan(row["lower"]):
-        return ""
-    decimals = decimals_for((row["upper"] - row["lower"]) / 4)
-    decimals = max(decimals, 2) if is_ratio(row["measure"]) else decimals
-    return f"{interval(row['lower'], row['upper'], decimals)} ({level_name(1 - 2 * row['alpha'])})"
+def _row_name(view: AnalysisView, row: Row) -> str:
+    name = names.comparison_name(view, row)
+    if not row["versus"]:
+        return name
+    return f"{name}, {names.measure_label(view, row)}" + " per unit of dose" * names.is_trend(
+        view, row
+    )
 
 
-def name_of_test(row: Row) -> str:
+def estimates_grid(analyses: Analyses) -> Grid:
+    """With standard errors, degrees of freedom and Monte Carlo errors."""
+    levels = {level_name(view.settings.confidence) for view, _ in analyses}
+    lines, any_logged = [], False
+    for view, formats in analyses:
+        ending = f" ({level_name(view.settings.confidence)})" * (len(levels) > 1)
+        for row in _ordered(view, "estimates"):
+            shown = formats.of_row(view, row)
+            logged = is_ratio(row["measure"]) or quantity_of(view, row["estimand"]).logged
+            any_logged |= logged
+            places = decimals_for(row["se"]) if logged else shown.decimals + 1
+            se, se_error = (shown.factor * row[key] for key in ("se", "se_mc_se"))
+            error = shown.factor * row["estimate_mc_se"]
+            cells = [
+                _row_name(view, row),
+                _with_error(shown.value(row["estimate"]), error, shown.decimals + 1),
+                _with_error(number(se, places), se_error, places),
+                number(row["df"], 0 if row["df"] >= 100 else 1),
+                shown.limits(row) + ending,
+                _p_with_error(row) if row["versus"] else "",
+            ]
+            lines.append((_keys(view, row), cells))
+    level = f"{min(levels)} CI" if len(levels) == 1 else "CI"
+    grid = _keyed("Estimates", ["Arm", "Estimate", "SE", "df", level, "p (two-sided)"], lines, 1)
+    logs = " The SE of a ratio, and of an arm analysed as logs, is that of its log." * any_logged
+    return replace(grid, caption=grid.caption + logs)
+
+
+def tests_grid(analyses: Analyses) -> Grid:
+    lines, any_joint = [], False
+    for view, formats in analyses:
+        for row in _ordered(view, "tests"):
+            any_joint |= not row["versus"]
+            cells = [
+                name_of_test(view, row),
+                names.comparison_name(view, row),
+                number(row["statistic"], 2),
+                number(row["critical_value"], 2),
+                _p_with_error(row),
+                "shown" if row["reject"] else "not shown",
+                _matching_interval(view, row, formats),
+            ]
+            lines.append((_keys(view, row), cells))
+    header = ["Test", "Arms", "Statistic", "Critical value", "p (one-sided)", "Claim", "Its CI"]
+    grid = _keyed("Tests", header, lines, 2)
+    return replace(grid, caption=grid.caption + " An F test's p-value has no side." * any_joint)
+
+
+def name_of_test(view: AnalysisView, row: Row) -> str:
     details = [
         measure_name(row["measure"]) if is_ratio(row["measure"]) else "",
-        "" if math.isnan(row["margin"]) else f"margin {row['margin']:g}",
+        "" if math.isnan(row["margin"]) else f"margin {names.margin_name(view, row)}",
         "" if math.isnan(row["retention"]) else percent(row["retention"]),
         procedure_name(row["procedure"]),
         f"F on {row['numerator_df']:g} and {number(row['df'], 1)} df" * (row["versus"] == ""),
         "" if row["alpha"] == 0.025 else f"α = {row['alpha']:g}",
     ]
     return ", ".join(filter(None, [hypothesis_name(row["test"]), *details]))
+
+
+def _matching_interval(view: AnalysisView, row: Row, formats: Formats) -> str:
+    if math.isnan(row["lower"]):
+        return ""
+    shown = formats.of_row(view, row | {"se": (row["upper"] - row["lower"]) / 4})
+    return f"{shown.limits(row)} ({level_name(1 - 2 * row['alpha'])})"
 
 
 def _p_with_error(row: Row) -> str:
@@ -137,27 +169,32 @@ def _with_error(text: str, error: float, decimals: int) -> str:
     return f"{text} [{shown if float(shown) else '<' + number(10.0**-decimals, decimals)}]"
 
 
+def _keys(view: AnalysisView, row: Row) -> dict[str, str]:
+    return {
+        "Analysis": names.analysis_name(view),
+        "Estimand": names.summary_name(view, row),
+        "Assumption": names.assumed(view, row),
+    }
+
+
 def _keyed(
-    title: str, rows: Sequence[Row], header: list[str], cells: list[list[str]], text_columns: int
+    title: str, header: list[str], lines: list[tuple[dict[str, str], list[str]]], text_columns: int
 ) -> Grid:
     """Lead with the keys that vary, blank where they repeat; name the others in the caption."""
-    varying = [key for key in _KEYS if len({row[key] for row in rows}) > 1]
-    fixed = [_KEYS[key](rows[0][key]) for key in _KEYS if key not in varying]
-    keyed = sorted(
-        zip(rows, cells, strict=True),
-        key=lambda pair: [[row[key] for row in rows].index(pair[0][key]) for key in varying],
-    )
+    first = lines[0][0]
+    varying = [key for key in first if any(keys[key] != first[key] for keys, _ in lines)]
+    fixed = [label for key, label in first.items() if key not in varying]
+    groups: dict[tuple[str, ...], list[list[str]]] = {}
+    for keys, cells in lines:
+        groups.setdefault(tuple(keys[key] for key in varying), []).append(cells)
     body: list[list[str]] = []
-    previous: list[str] = []
-    for row, rest in keyed:
-        labels = [_KEYS[key](row[key]) for key in varying]
-        shown = [
-            "" if labels[: i + 1] == previous[: i + 1] else text for i, text in enumerate(labels)
-        ]
-        body.append([*shown, *rest])
-        previous = labels
+    previous: tuple[str, ...] = ()
+    for labels, own in groups.items():
+        for cells in own:
+            shown = [text * (labels[: i + 1] != previous[: i + 1]) for i, text in enumerate(labels)]
+            body.append([*shown, *cells])
+            previous = labels
     caption = f"{title} ({'; '.join(fixed)})." if fixed else f"{title}."
-    if any(cell.endswith("]") for rest in cells for cell in rest[text_columns:]):
+    if any(cell.endswith("]") for _, cells in lines for cell in cells[text_columns:]):
         caption += " Monte Carlo errors are in brackets."
-    leading = [key.capitalize() for key in varying]
-    return Grid(caption, [*leading, *header], body, text_columns=len(varying) + text_columns)
+    return Grid(caption, [*varying, *header], body, text_columns=len(varying) + text_columns)

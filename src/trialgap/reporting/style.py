@@ -9,14 +9,17 @@ from itertools import accumulate, takewhile
 from typing import Any, Literal
 
 import matplotlib
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import Locator, LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
+from trialgap.core.trial import Trial
 from trialgap.core.wording import CONTRAST, arm_name, contrast_name
 
-WIDTH = 7.2
+WIDTH, _PHONE_WIDTH = 7.2, 3.9
 GREY = "#595959"
 # Okabe and Ito's palette; marker and line style repeat what colour says.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -71,6 +74,31 @@ def new_figure(
     return figure, axes[:panels]
 
 
+def stack_panels(figure: Figure) -> Figure:
+    """Rearrange a figure for a phone: one panel to a row, with text of the same size."""
+    panels, height = figure.axes, figure.get_figheight()
+    grid = panels[0].get_gridspec()
+    if grid is not None and grid.ncols > 1:
+        column = figure.add_gridspec(len(panels), 1)
+        for row, axes in enumerate(panels):
+            axes.set_subplotspec(column[row])
+            axes.tick_params(labelleft=True, labelbottom=True)
+            axes.set_ylabel(
+                axes.get_ylabel() or panels[0].get_ylabel() * _shares_y(axes, panels[0])
+            )
+        height *= 0.85 * len(panels) / grid.nrows
+    for legend in list(figure.legends):
+        handles = [handle for handle in legend.legend_handles if handle is not None]
+        legend.remove()
+        _add_legend(figure, handles, [text.get_text() for text in legend.get_texts()], _PHONE_WIDTH)
+    figure.set_size_inches(_PHONE_WIDTH, height)
+    return figure
+
+
+def _shares_y(axes: Axes, other: Axes) -> bool:
+    return bool(axes.get_shared_y_axes().joined(axes, other))
+
+
 def to_svg(figure: Figure) -> str:
     buffer = io.StringIO()
     figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
@@ -117,12 +145,30 @@ def ratio_axis(axes: Axes, which: Literal["x", "y"]) -> None:
     axis.set_minor_locator(NullLocator())
 
 
-def arm_legend(figure: Figure, handles: Sequence[Artist], arms: Sequence[str]) -> None:
-    """A legend above the panels, in as many columns as the page's width can hold."""
-    labels = [arm_title(arm, arms, 40) for arm in arms]
+def show_multiples(axis: Axis) -> None:
+    """Label an axis of logs with the numbers whose logs they are."""
+    low, high = np.exp(axis.get_view_interval())
+    multiples = [one for one in ratio_ticks(low, high).tick_values(low, high) if low <= one <= high]
+    axis.set_ticks(np.log(multiples), [f"{one:g}" for one in multiples])
+
+
+def arm_titles(trial: Trial, most: int) -> list[str]:
+    """What people read for each of `trial.arms`."""
+    labels = [trial.arm_called(arm) for arm in trial.arms]
+    return [arm_title(label, labels, most) for label in labels]
+
+
+def arm_legend(figure: Figure, handles: Sequence[Artist], trial: Trial) -> None:
+    """`handles` has one for each of `trial.arms`."""
+    labels, order = arm_titles(trial, 40), trial.arm_order
+    _add_legend(figure, [handles[arm] for arm in order], [labels[arm] for arm in order], WIDTH)
+
+
+def _add_legend(figure: Figure, handles: list[Artist], labels: list[str], inches: float) -> None:
+    """Above the panels, in as many columns as the width can hold."""
     widest = sorted((len(label) + _HANDLE_LETTERS for label in labels), reverse=True)
-    columns = sum(width <= _LEGEND_LETTERS for width in accumulate(widest[:4]))
-    figure.legend(handles, labels, loc="outside upper center", ncols=columns)
+    columns = sum(width <= _LEGEND_LETTERS * inches / WIDTH for width in accumulate(widest[:4]))
+    figure.legend(handles, labels, loc="outside upper center", ncols=max(columns, 1))
 
 
 def label_visits(axes: Axes, visits: Sequence[str]) -> None:

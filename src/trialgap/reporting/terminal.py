@@ -1,66 +1,74 @@
 """The key results as lines of plain text."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
-from trialgap.core.outputs import grouped
-from trialgap.core.record import is_ratio
-from trialgap.core.wording import interval, number, p_value, percent, sentence_case
-from trialgap.reporting.headline import headline_rows, measure, verdicts
+from trialgap.core.outputs import rows_of
+from trialgap.core.wording import number, percent
+from trialgap.reporting import names
+from trialgap.reporting.blocks import AnalysisView, Block, Forest, Grid, Verdict
+from trialgap.reporting.claims_grid import claims_findings
+from trialgap.reporting.endpoint_opening import opening_blocks
+from trialgap.reporting.number_formats import formats_of
 from trialgap.reporting.report_contents import ReportContents, TrialContents
-from trialgap.reporting.result_grids import decimals_of, interval_levels
 from trialgap.reporting.simulations import simulation_size
-from trialgap.reporting.style import contrast_title
+
+_WIDTH = 100
 
 
 def key_results(contents: ReportContents) -> list[str]:
-    lines = [line for trial in contents.trials for line in _trial_lines(trial)]
+    lines: list[str] = []
+    for family in contents.families:
+        lines += ["", f"Claims: {family.name}"]
+        lines += (line for text in claims_findings(family, contents) for line in _wrapped(text))
+    for endpoint in contents.trials:
+        lines += ["", endpoint.name, *_endpoint_lines(endpoint)]
     for name, rows in contents.simulations.items():
         lines += ["", name, f"  {simulation_size(rows)}"]
-    return lines
+    return [line.replace("\xa0", " ") for line in lines]
 
 
-def _trial_lines(trial: TrialContents) -> Iterator[str]:
-    yield from ("", trial.name, *_contrast_lines(trial), "")
-    for verdict in verdicts(trial.analyses):
-        sentence = f"{verdict.claim} {verdict.finding}"
-        yield from textwrap.wrap(sentence, 96, initial_indent="  ", subsequent_indent="    ")
-    yield from _calibration_lines(trial)
-    warnings = {n.text for view in trial.analyses for n in view.earlier.notes if n.warning}
-    if warnings:
+def _endpoint_lines(endpoint: TrialContents) -> Iterator[str]:
+    for block in opening_blocks(endpoint, formats_of(endpoint.primary)):
+        yield from _block_lines(block)
+    for view in endpoint.analyses:
+        yield from _calibration_lines(view)
+    if warnings := {n.text for view in endpoint.analyses for n in view.earlier.notes if n.warning}:
         yield f"  Warnings to read in the report: {len(warnings)}."
 
 
-def _contrast_lines(trial: TrialContents) -> Iterator[str]:
-    """The forest plots' numbers, grouped and rounded as they are there."""
-    compared = [row for row in headline_rows(trial.analyses, "estimates") if row["versus"]]
-    for rows in grouped(compared, "estimand", "visit", "measure"):
-        estimand, visit = rows[0]["estimand"], rows[0]["visit"]
-        decimals, (level, endings) = decimals_of(rows), interval_levels(rows)
-        table = [["analysis", "assumption", "contrast", f"estimate ({level})", "two-sided p"]]
-        for row, ending in zip(rows, endings, strict=True):
-            bounds = interval(row["lower"], row["upper"], decimals)
-            table.append(
-                [
-                    row["analysis"],
-                    row["assumption"],
-                    contrast_title(row["arm"], row["versus"], trial.trial.arms, row["measure"]),
-                    f"{number(row['estimate'], decimals)} ({bounds}){ending}",
-                    p_value(row["p_value"]),
-                ]
-            )
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        yield f"  {sentence_case(measure(trial.trial, estimand, visit))}:"
-        for cells in table:
-            yield "    " + "  ".join(map(str.ljust, cells, widths)).rstrip()
+def _block_lines(block: Block) -> Iterable[str]:
+    if isinstance(block, Verdict):
+        return _wrapped(f"{block.headline} {block.text}")
+    if isinstance(block, Grid):
+        return _aligned([block.header[:-1], *(row[:-1] or row for row in block.rows)])
+    if isinstance(block, Forest):
+        rows: list[Sequence[str]] = [["", *block.header[1:-1]]]
+        for title, bars in block.groups:
+            rows += [[title], *([f"{bar.label}: {bar.detail}", *bar.cells[:-1]] for bar in bars)]
+        return _aligned(rows)
+    return []
 
 
-def _calibration_lines(trial: TrialContents) -> Iterator[str]:
-    for row in headline_rows(trial.analyses, "calibration"):
-        if row["metric"] == "type_1_error" and row["failed"] < row["replicates"]:
-            keys = ["analysis", "assumption", "estimand", *["measure"] * is_ratio(row["measure"])]
-            about = ", ".join(row[key] for key in [*keys, "test"])
-            yield (
-                f"  Type I error ({about} of {row['arm']}): {percent(row['value'], 1)} ± "
-                f"{number(100 * row['mc_se'], 1)}, at a nominal {100 * row['alpha']:g}%."
+def _wrapped(text: str) -> list[str]:
+    return textwrap.wrap(text, _WIDTH, initial_indent="  ", subsequent_indent="    ")
+
+
+def _aligned(rows: list[Sequence[str]]) -> Iterator[str]:
+    """A row of one cell is a heading."""
+    columns = zip(*(row for row in rows if len(row) > 1), strict=True)
+    widths = [max(map(len, column)) for column in columns]
+    for row in rows:
+        yield ("    " + "  " * (len(row) > 1) + "  ".join(map(str.ljust, row, widths))).rstrip()
+
+
+def _calibration_lines(view: AnalysisView) -> Iterator[str]:
+    for row in rows_of(view.earlier.tables.get("calibration", {})):
+        is_main = (row["metric"], row["visit"]) == ("type_1_error", view.main_occasion().label)
+        if is_main and row["failed"] < row["replicates"]:
+            about = f"{names.summary_name(view, row)}, {names.assumed(view, row)}"
+            yield from _wrapped(
+                f"Type I error of “{names.analysis_name(view)}” for {names.claim_name(view, row)} "
+                f"({about}): {percent(row['value'], 1)} ± {number(100 * row['mc_se'], 1)}, at a "
+                f"nominal {100 * row['alpha']:g}%."
             )

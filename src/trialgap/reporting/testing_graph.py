@@ -33,6 +33,7 @@ def graph_plot(family: str, names: Sequence[str], graph: Graph, shown: Sequence[
     low, high = drawn.min(axis=0) - 0.15, drawn.max(axis=0) + 0.15
     scale = min(1.0, WIDTH / (high[0] - low[0]))
     figure, (axes,) = new_figure(height=scale * (high[1] - low[1]) + 0.1)
+    figure.set_figwidth(scale * (high[0] - low[0]) + 0.1)
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     axes.set_axis_off()
     labels: list[Floats] = []

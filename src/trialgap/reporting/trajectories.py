@@ -5,11 +5,20 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.ticker import PercentFormatter
 
 from trialgap.core.arrays import Floats
 from trialgap.core.trial import Trial
 from trialgap.reporting.blocks import Block, Plot
-from trialgap.reporting.style import arm_legend, label_visits, new_figure, series_style, shortened
+from trialgap.reporting.names import outcome_title
+from trialgap.reporting.style import (
+    arm_legend,
+    label_visits,
+    new_figure,
+    series_style,
+    shortened,
+    show_multiples,
+)
 
 
 def trajectory_blocks(trial: Trial) -> Iterator[Block]:
@@ -28,20 +37,22 @@ def trajectory_blocks(trial: Trial) -> Iterator[Block]:
             means, _ = _means(outcome[members & (last_seen == last)])
             width = 2.0 if last == len(visits) - 1 else 0.9
             by_dropout.plot(means, **series_style(arm), markevery=[last], linewidth=width)
-    name = "Proportion of successes" if trial.binary else f"Mean {shortened(trial.outcome_name)}"
-    if trial.scale == "log":
-        name = f"Mean log {shortened(trial.outcome_name)}"
+    name = "Success rate" if trial.binary else shortened(outcome_title(trial), 36)
+    if trial.binary:
+        overall.yaxis.set_major_formatter(PercentFormatter(1))
+    elif trial.scale == "log":
+        show_multiples(overall.yaxis)
     overall.set(title="All observed outcomes", ylabel=name)
     by_dropout.set_title("By last observed visit")
     for axes in (overall, by_dropout):
         label_visits(axes, visits)
-    arm_legend(figure, lines, trial.arms)
+    arm_legend(figure, lines, trial)
     caption = (
-        "Observed means. Left: each arm, with one standard error either side. Right: subjects "
-        "grouped by their last observed visit, which the marker shows; heavy lines are those "
-        "seen at the final visit."
+        f"Observed {'geometric ' * (trial.scale == 'log')}{'rates' if trial.binary else 'means'}. "
+        "First each arm, with one standard error either side. Then subjects grouped by their last "
+        "observed visit, which the marker shows; heavy lines are those seen at the final visit."
     )
-    yield Plot("trajectories", figure, caption)
+    yield Plot("trajectories", figure, caption, stacks=True)
 
 
 def _with_baseline(trial: Trial) -> tuple[Floats, list[str]]:
@@ -51,7 +62,7 @@ def _with_baseline(trial: Trial) -> tuple[Floats, list[str]]:
     start = np.zeros(len(trial.subjects))
     if trial.baseline_name is not None and not trial.change_from_baseline:
         start = trial.columns[trial.baseline_name].values
-    return np.column_stack([start, trial.outcome]), ["baseline", *visits]
+    return np.column_stack([start, trial.outcome]), ["Baseline", *visits]
 
 
 def _means(outcome: Floats) -> tuple[Floats, Floats]:

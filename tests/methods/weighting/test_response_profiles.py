@@ -7,6 +7,7 @@ from scipy import optimize, stats
 from statsmodels.stats.proportion import proportion_confint
 
 from tests.methods.weighting.nonignorable_trials import analyse, arm_rows, notes_of, simulated
+from tests.reporting.openings import shown
 from tests.support import contrasts, finished, make_trial, table
 from trialgap.config.analyses import parse_analysis
 from trialgap.methods.weighting import nonignorable
@@ -177,8 +178,8 @@ def test_fixing_gamma_at_the_tipping_point_gives_the_critical_p_value(planned):
     for root in roots.itertuples():
         moved = profiled(trial, gamma=planned | {root.varied_arm: root.tipping_point})
         assert table(moved, "tests").p_value[0] == pytest.approx(0.025)
-    sentence = tipping_map.build(view)[1].text
-    assert ("set to 0, not estimated" in sentence) == ("B" not in planned)
+    sentence = tipping_map.build(shown(view))[1].text
+    assert ("not estimated" in sentence) == ("B" not in planned)
 
 
 @pytest.mark.parametrize("keys", [{"gamma": -0.6}, {"fit": "kernel"}])

@@ -40,7 +40,8 @@ class ArmModel:
 
     @property
     def where(self) -> str:
-        return f"arm {self.trial.arms[self.arm]!r} at visit {self.trial.visits[self.visits[-1]]!r}"
+        arm, visit = self.trial.arms[self.arm], self.trial.visits[self.visits[-1]]
+        return f"arm {self.trial.arm_labels.get(arm, arm)!r} at visit {visit!r}"
 
     @cached_property
     def members(self) -> Ints:

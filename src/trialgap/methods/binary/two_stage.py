@@ -11,7 +11,7 @@ from trialgap.core.arrays import Bools, Floats
 from trialgap.core.errors import ConfigError
 from trialgap.core.outputs import Cube, Note, Output, Target, table_from_rows
 from trialgap.core.record import ArmEstimates
-from trialgap.core.wording import arm_name, joined, percent
+from trialgap.core.wording import joined, percent
 from trialgap.estimation.analysis_model import AnalysisModel, Rows, arm_by_arm
 from trialgap.estimation.nested import variance_components, with_monte_carlo_error
 from trialgap.imputation.multipliers import triangular_quantiles
@@ -99,7 +99,8 @@ def completed_data(context: Step, at: Occasion) -> list[CompletedData]:
 def describe(context: Step) -> str:
     settings, laws = context.settings, _laws(context)
     by_arm = [
-        f"{_describe_law(laws[arm]) if arm in laws else 'fixed at 1'} in {arm_name(label)}"
+        f"{_describe_law(laws[arm]) if arm in laws else 'fixed at 1'} in "
+        f"{context.trial.arm_called(label)}"
         for arm, label in enumerate(context.trial.arms)
     ]
     bounded = ", with the result kept between 0 and 1" * (settings.multiplier_scale != "odds")

@@ -9,7 +9,7 @@ from trialgap.config.analyses.common_settings import AnalysisSettings
 from trialgap.core.arrays import Floats, Ints
 from trialgap.core.outputs import Note, Output, Target, table_from_rows
 from trialgap.core.trial import Trial
-from trialgap.core.wording import arm_name, joined, number, percent
+from trialgap.core.wording import joined, number, percent
 from trialgap.estimation.rate_model import RateModel
 from trialgap.methods.context import Context
 from trialgap.methods.follow_up_wording import describe_loss, regressors, small_trial_notes
@@ -58,7 +58,7 @@ def _spread_notes(trial: Trial, understated: Floats) -> Iterator[Note]:
         pair = np.unravel_index(understated.argmin(), understated.shape)
         text = (
             "The arms may not share one dispersion, as this model assumes: for "
-            f"{joined([arm_name(trial.arms[arm]) for arm in pair])} its standard error is "
+            f"{joined([trial.arm_called(trial.arms[arm]) for arm in pair])} its standard error is "
             f"{percent(1 - understated.min())} below what the counts' own spread gives. Its "
             "intervals and tests may then be too confident."
         )

@@ -9,7 +9,7 @@ from trialgap.core.outputs import Note
 from trialgap.core.record import ArmEstimates
 from trialgap.core.scales import as_scores
 from trialgap.core.trial import Trial
-from trialgap.core.wording import arm_name, estimand_name, visit_name
+from trialgap.core.wording import estimand_name, visit_name
 from trialgap.estimation.estimands import Mean, Quantiles
 from trialgap.estimation.samples import Roster
 from trialgap.methods.context import Occasion
@@ -54,7 +54,8 @@ def pile_up_cautions(trial: Trial, wanted: Sequence[Wanted], occasion: Occasion)
             heap = np.isclose(own, end(scores), rtol=0, atol=1e-6 * np.nanstd(scores)).sum()
             if heap >= max(_FEW_IN_TAIL, _HEAP * len(own)):
                 text = (
-                    f"In {arm_name(label)} at {visit_name(occasion.label)}, {heap} of {len(own)} "
+                    f"In {trial.arm_called(label)} at {visit_name(occasion.label)}, "
+                    f"{heap} of {len(own)} "
                     f"observed scores are the {name} one. A normal model does not fit such a heap, "
                     "so responder rates and quantiles may be biased. For a rate, give the endpoint "
                     "`success: {threshold: ...}` and use `multiple_imputation`."

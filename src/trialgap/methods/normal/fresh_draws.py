@@ -20,7 +20,7 @@ from trialgap.core.outputs import Note
 from trialgap.core.scales import on_scale
 from trialgap.core.terms import main_effects
 from trialgap.core.trial import Trial
-from trialgap.core.wording import arm_name, assumption_name, visit_name
+from trialgap.core.wording import assumption_name, visit_name
 from trialgap.imputation.donor_regression import DonorRegression
 from trialgap.methods.context import Occasion
 from trialgap.methods.normal.imputation_models import Models, baseline_covariates, baseline_design
@@ -124,7 +124,7 @@ def _donor_law(
     models: Models, scenario: Scenario, name: str, visit: int, who: Ints, subjects: Ints
 ) -> FreshLaw:
     trial, arm, label = models.trial, models.trial.arm[subjects[0]], models.trial.visits[visit]
-    where = f"{assumption_name(name)} in {arm_name(trial.arms[arm])} at {visit_name(label)}"
+    where = f"{assumption_name(name)} in {trial.arm_called(trial.arms[arm])} at {visit_name(label)}"
     donors = donors_for(trial, scenario, name, arm, visit)
     regression, rows, notes = donor_regression(trial, models.settings, donors, visit, where)
     fits = [regression.refitted(np.ones((1, donors.sum())))]

@@ -5,7 +5,7 @@ import numpy as np
 from trialgap.core.design import Design
 from trialgap.core.outputs import Note
 from trialgap.core.trial import Trial
-from trialgap.core.wording import arm_name, visit_name
+from trialgap.core.wording import visit_name
 
 
 def unadjusted_notes(design: Design) -> list[Note]:
@@ -27,7 +27,7 @@ def complete_case_notes(
     if not missing.any():
         return []
     by_arm = ", ".join(
-        f"{n} in {arm_name(arm)}" for arm, n in zip(trial.arms, missing, strict=True)
+        f"{n} in {trial.arm_called(arm)}" for arm, n in zip(trial.arms, missing, strict=True)
     )
     text = (
         f"Only complete cases are {used}. {missing.sum()} of {len(trial.subjects)} subjects have "

@@ -17,7 +17,7 @@ from trialgap.core.arrays import Floats, Ints
 from trialgap.core.outputs import Note, Output, Target
 from trialgap.core.record import ArmEstimates
 from trialgap.core.trial import Trial
-from trialgap.core.wording import arm_name, estimand_name, joined
+from trialgap.core.wording import estimand_name, joined
 from trialgap.hypotheses.student import critical_value
 from trialgap.methods.context import Context
 from trialgap.methods.follow_up_wording import describe_loss, small_trial_notes
@@ -50,7 +50,9 @@ def estimate(context: Step) -> Output:
     trial, rows, estimates, notes = context.trial, with_follow_up(context.trial), {}, []
     for label, estimand in labelled(planned_estimands(context)):
         estimates[Target("mar", label, trial.visits[0])] = record = record_of(trial, estimand, rows)
-        if short := [arm_name(trial.arms[i]) for i in np.flatnonzero(np.isnan(record.estimate))]:
+        if short := [
+            trial.arm_called(trial.arms[i]) for i in np.flatnonzero(np.isnan(record.estimate))
+        ]:
             text = (
                 f"The {estimand_name(label)} is not reached in {joined(short)}: too few subjects "
                 "had the event. It is left blank there, and so are its comparisons."

@@ -10,7 +10,7 @@ from trialgap.core.arrays import Floats
 from trialgap.core.errors import FitError
 from trialgap.core.outputs import Cube, Note, Output, Target, table_from_rows
 from trialgap.core.record import ArmEstimates
-from trialgap.core.wording import arm_name, joined, number
+from trialgap.core.wording import joined, number
 from trialgap.methods.context import Stress
 from trialgap.methods.subject_weights import describe_strata
 from trialgap.methods.weighting.gamma_stress import stress_gamma
@@ -147,7 +147,9 @@ def describe(context: Step) -> str:
     ]
     by_arm = zip(context.trial.arms, gammas, strict=True)
     if fixed := [
-        f"{number(gamma)} in {arm_name(arm)}" for arm, gamma in by_arm if gamma is not None
+        f"{number(gamma)} in {context.trial.arm_called(arm)}"
+        for arm, gamma in by_arm
+        if gamma is not None
     ]:
         sentences.append(f"The outcome's coefficient, gamma, was fixed at {joined(fixed)}.")
     if None in gammas:

@@ -5,9 +5,11 @@ from matplotlib.axes import Axes
 from trialgap.core.outputs import Row, grouped, rows_of
 from trialgap.core.wording import decimals_for, number, visit_name
 from trialgap.reporting.blocks import AnalysisView, Block, Grid, Heading, Plot
+from trialgap.reporting.names import in_order
 from trialgap.reporting.style import COLOURS, GREY, arm_title, new_figure, shortened
 
 ORDER = 40
+DIAGNOSTIC = True
 
 
 _MOST_PLOTTED = 25
@@ -16,7 +18,7 @@ _MOST_PLOTTED = 25
 def build(view: AnalysisView) -> list[Block]:
     if "covariate_balance" not in view.earlier.tables:
         return []
-    rows = rows_of(view.earlier.tables["covariate_balance"])
+    rows = in_order(view.trial, rows_of(view.earlier.tables["covariate_balance"]))
     blocks: list[Block] = [Heading("Covariate balance")]
     for at_visit in grouped(rows, "visit"):
         visit = at_visit[0]["visit"]

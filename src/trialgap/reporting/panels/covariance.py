@@ -10,6 +10,7 @@ from trialgap.core.outputs import rows_of
 from trialgap.reporting.blocks import AnalysisView, Block, Grid, Heading, Paragraph
 
 ORDER = 75
+DIAGNOSTIC = True
 
 
 def build(view: AnalysisView) -> list[Block]:

@@ -4,8 +4,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from trialgap.core.outputs import Row, grouped, rows_of
-from trialgap.core.wording import arm_name, assumption_name, sentence_case, visit_name
+from trialgap.core.wording import arm_name, assumption_name, sentence_case
 from trialgap.reporting.blocks import AnalysisView, Block, Heading, Plot
+from trialgap.reporting.names import outcome_title, when
 from trialgap.reporting.style import (
     GREY,
     arm_legend,
@@ -35,28 +36,27 @@ def build(view: AnalysisView) -> list[Block]:
 def _plot(view: AnalysisView, rows: list[Row]) -> Plot:
     trial, visit, scale = view.trial, rows[0]["visit"], rows[0]["scale"]
     assumptions = grouped(rows, "assumption")
-    figure, axes = new_figure(2 * len(assumptions), height=2.3, sharex="col", sharey="col")
+    outcome = _AXIS_LABELS.get(scale, shortened(outcome_title(trial), 36))
+    figure, axes = new_figure(2 * len(assumptions), height=2.5, sharex="col", sharey="col")
     for left, right, chosen in zip(axes[::2], axes[1::2], assumptions, strict=True):
         for curve in grouped(chosen, "curve", "arm"):
             panel = left if curve[0]["curve"] == "distribution" else right
             _draw(panel, curve, trial.arms.index(curve[0]["arm"]))
         name = sentence_case(assumption_name(chosen[0]["assumption"]))
         left.set_title(shortened(name, 40), loc="left")
-        left.set(ylabel="Subjects at or below", ylim=(0, 1))
+        left.set(xlabel=outcome, ylabel="Subjects at or below", ylim=(0, 1))
         left.yaxis.set_major_formatter(PercentFormatter(1))
         right.axhline(0, color=GREY, linewidth=0.8)
-        right.set(ylabel="Difference", xlim=(0, 1))
-    axes[-2].set_xlabel(_AXIS_LABELS.get(scale, shortened(trial.outcome_name)))
-    axes[-1].set_xlabel("Quantile")
+        right.set(xlabel="Quantile", ylabel="Difference", xlim=(0, 1))
     axes[1].set_title(f"Difference from {arm_title(trial.arms[0], trial.arms, 22)}", loc="left")
-    arm_legend(figure, axes[0].lines, trial.arms)
+    arm_legend(figure, axes[0].lines, trial)
     caption = (
-        f"Left: each arm's distribution at {visit_name(visit)}, with missing outcomes imputed. "
-        f"Right: the difference from {arm_name(trial.arms[0])} at each quantile; "
+        f"Each arm's distribution{when(trial, visit)}, with missing outcomes imputed, and "
+        f"the difference from {arm_name(trial.arms[0])} at each quantile; "
         f"{'higher' if trial.higher_is_better else 'lower'} is better. Bands are pointwise 95% "
         "intervals, so a curve may leave its band somewhere by chance."
     )
-    return Plot(f"distribution {scale} {visit}", figure, caption)
+    return Plot(f"distribution {scale} {visit}", figure, caption, stacks=True)
 
 
 def _draw(axes: Axes, curve: list[Row], arm: int) -> None:

@@ -43,7 +43,7 @@ def _plot(view: AnalysisView, visit: str, gammas: Floats, means: Floats, errors:
         if index:
             spread = np.hypot(errors[index], errors[0])
             _band(differences, gammas, means[index] - means[0], spread, index)
-    arm_legend(figure, own.lines, arms)
+    arm_legend(figure, own.lines, view.trial)
     differences.axhline(0, color=GREY, linewidth=0.8)
     mean = "Mean log" if view.trial.scale == "log" else "Mean"
     own.set(xlabel="Assumed γ", ylabel="Proportion" if view.trial.binary else mean)
@@ -54,7 +54,7 @@ def _plot(view: AnalysisView, visit: str, gammas: Floats, means: Floats, errors:
         f"Estimates with 95% Wald bands at {visit_name(visit)}, taking each γ as known; 0 is "
         "missing at random. For a different γ in each arm, compare points on the left-hand curves."
     )
-    return Plot("gamma sensitivity", figure, caption)
+    return Plot("gamma sensitivity", figure, caption, stacks=True)
 
 
 def _band(axes: Axes, gammas: Floats, values: Floats, errors: Floats, index: int) -> None:

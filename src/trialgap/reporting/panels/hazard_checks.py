@@ -5,6 +5,7 @@ from trialgap.core.wording import arm_name, number, p_value
 from trialgap.reporting.blocks import AnalysisView, Block, Grid, Heading
 
 ORDER = 4
+DIAGNOSTIC = True
 
 
 def build(view: AnalysisView) -> list[Block]:

@@ -6,15 +6,17 @@ from trialgap.core.arrays import Floats
 from trialgap.core.outputs import Table, rows_of
 from trialgap.core.wording import number, visit_name
 from trialgap.reporting.blocks import AnalysisView, Block, Grid, Heading, Plot
+from trialgap.reporting.names import in_order
 from trialgap.reporting.style import COLOURS, GREY, arm_title, new_figure
 
 ORDER = 41
+DIAGNOSTIC = True
 
 
 def build(view: AnalysisView) -> list[Block]:
     if "likelihood_weights" not in view.earlier.tables:
         return []
-    sizes = rows_of(view.earlier.tables["effective_sizes"])
+    sizes = in_order(view.trial, rows_of(view.earlier.tables["effective_sizes"]))
     weights = view.earlier.tables["likelihood_weights"]
     relative: dict[str, dict[str, Floats]] = {}
     rows = []

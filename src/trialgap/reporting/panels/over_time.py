@@ -8,9 +8,12 @@ from matplotlib.axes import Axes
 
 from trialgap.core import wording
 from trialgap.core.arrays import Floats
+from trialgap.core.labels import as_number
 from trialgap.core.outputs import rows_of
 from trialgap.core.trial import Trial
-from trialgap.reporting.blocks import AnalysisView, Block, Grid, Heading, Plot
+from trialgap.reporting import names
+from trialgap.reporting.blocks import Block, Grid, Heading, Plot
+from trialgap.reporting.shown_analysis import ShownAnalysis
 from trialgap.reporting.style import (
     GREY,
     arm_legend,
@@ -28,7 +31,7 @@ _AMOUNTS = ("estimate", "lower", "upper")
 Rows = Sequence[dict[str, Any]]
 
 
-def build(view: AnalysisView) -> list[Block]:
+def build(view: ShownAnalysis) -> list[Block]:
     trial = view.trial
     if "over_time" not in view.earlier.tables or len(trial.visits) == 1:
         return []
@@ -37,7 +40,7 @@ def build(view: AnalysisView) -> list[Block]:
     if logged:
         rows = [row | {key: np.exp(row[key]) for key in _AMOUNTS} for row in rows]
     measure = "ratio" if logged else "difference"
-    differences = [row | {"measure": measure} for row in rows if row["versus"]]
+    differences = [row | {"measure": measure, "estimand": "mean"} for row in rows if row["versus"]]
     figure, (left, right) = new_figure(2, height=3.4)
     handles = _draw(left, trial, [row for row in rows if not row["versus"]])
     _draw(right, trial, differences)
@@ -45,14 +48,15 @@ def build(view: AnalysisView) -> list[Block]:
     if logged:
         ratio_axis(right, "y")
     mean, compared = ("geometric mean", "Ratio to") if logged else ("mean", "Difference from")
-    left.set(title=f"Least-squares {mean}", ylabel=shortened(trial.outcome_name))
+    left.set(title=f"Least-squares {mean}", ylabel=shortened(names.outcome_title(trial), 36))
     right.set_title(f"{compared} {arm_title(trial.arms[0], trial.arms, 22)}")
-    arm_legend(figure, handles, trial.arms)
+    arm_legend(figure, handles, trial)
     caption = (
         "The model's estimates at each visit, with 95% intervals. "
         f"{'Higher' if trial.higher_is_better else 'Lower'} is better."
     )
-    return [Heading("Results over time"), Plot("over time", figure, caption), _grid(differences)]
+    plot = Plot("over time", figure, caption, stacks=True)
+    return [Heading("Results over time"), plot, _grid(view, names.in_order(trial, differences))]
 
 
 def _draw(axes: Axes, trial: Trial, rows: Rows) -> list[Any]:
@@ -73,7 +77,8 @@ def _draw(axes: Axes, trial: Trial, rows: Rows) -> list[Any]:
     crowded = len(times) * max(map(len, labels)) > 30
     slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
     axes.set_xticks(times, labels, **(slant if crowded else {}))
-    axes.set_xlabel(trial.visit_name)
+    if all(as_number(visit) is not None for visit in trial.visits):
+        axes.set_xlabel(wording.sentence_case(trial.visit_name))
     return lines
 
 
@@ -88,24 +93,22 @@ def _times(visits: Sequence[str]) -> Floats:
     return times if legible else steps
 
 
-def _grid(differences: Rows) -> Grid:
-    ratio = differences[0]["measure"] == "ratio"
-    places = wording.decimals_for(max(row["se"] for row in differences))
+def _grid(view: ShownAnalysis, differences: Rows) -> Grid:
+    first = differences[0]
+    shown, unit = view.formats.of_row(view, first), names.unit_name(view, first)
     return Grid(
-        f"{'Ratios, with the SEs of their logs,' if ratio else 'Differences'} at every visit. "
+        f"{wording.sentence_case(first['measure'])}s{f' ({unit})' * bool(unit)} at every visit. "
         "P-values are two-sided, and not adjusted for multiplicity.",
-        ("Visit", "Comparison", "Estimate", "SE", "df", "95% interval", "p"),
+        ("Visit", "Comparison", "Estimate (95% CI)", "p"),
         [
             (
                 row["visit"],
-                wording.contrast_name(row["arm"], row["versus"], row["measure"]),
-                wording.number(row["estimate"], places),
-                wording.number(row["se"], places),
-                wording.number(row["df"], 1),
-                wording.interval(row["lower"], row["upper"], places),
+                names.comparison_name(view, row),
+                shown.with_limits(row),
                 wording.p_value(row["p_value"]),
             )
             for row in differences
         ],
         text_columns=2,
+        stacks=True,
     )

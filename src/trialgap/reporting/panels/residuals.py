@@ -10,6 +10,7 @@ from trialgap.reporting.blocks import AnalysisView, Block, Heading, Plot
 from trialgap.reporting.style import GREY, arm_legend, new_figure, series_style, shortened
 
 ORDER = 80
+DIAGNOSTIC = True
 
 _MOST_POINTS = 300
 _CAPTION = (
@@ -35,7 +36,7 @@ def build(view: AnalysisView) -> list[Block]:
         axes.set_title(shortened(visit_name(label), 72 // columns))
     figure.supxlabel("Normal quantile", fontsize="medium")
     figure.supylabel("Residual", fontsize="medium")
-    arm_legend(figure, panels[0].lines[1:], trial.arms)
+    arm_legend(figure, panels[0].lines[1:], trial)
     caption = _CAPTION
     if any(np.sum(visit == label) > _MOST_POINTS for label in visits):
         caption += " Crowded middle ranks are thinned."

@@ -9,16 +9,18 @@ from trialgap.core.arrays import Floats
 from trialgap.core.outputs import Row, rows_of
 from trialgap.core.wording import decimals_for, interval, number, p_value, visit_name
 from trialgap.reporting.blocks import AnalysisView, Block, Grid, Heading, Plot
+from trialgap.reporting.names import in_order
 from trialgap.reporting.style import COLOURS, GREY, arm_title, new_figure
 
 ORDER = 42
+DIAGNOSTIC = True
 
 
 _MOST_QUANTILES = 200
 
 
 def build(view: AnalysisView) -> list[Block]:
-    rows = rows_of(view.earlier.tables.get("response_model", {}))
+    rows = in_order(view.trial, rows_of(view.earlier.tables.get("response_model", {})))
     if not rows:
         return []
     visit, trial = rows[-1]["visit"], view.trial

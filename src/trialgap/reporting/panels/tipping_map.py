@@ -2,31 +2,26 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from scipy import special
 
 from trialgap.core.outputs import Row, Table, grouped, rows_of
-from trialgap.core.record import is_ratio
+from trialgap.core.trial import Trial
 from trialgap.core.wording import (
-    arm_name,
-    arms_tested,
     assumption_name,
     estimand_name,
     hypothesis_name,
     is_log_multiple,
-    measure_name,
     parameter_name,
-    parameter_value,
     sentence_case,
-    visit_name,
 )
-from trialgap.reporting.blocks import AnalysisView, Block, Heading, Paragraph, Plot
-from trialgap.reporting.headline import measure
-from trialgap.reporting.style import COLOURS, GREY, arm_title, new_figure, ratio_ticks, shortened
+from trialgap.reporting import names
+from trialgap.reporting.blocks import Block, Heading, Paragraph, Plot
+from trialgap.reporting.shown_analysis import ShownAnalysis
+from trialgap.reporting.style import COLOURS, GREY, arm_title, new_figure, shortened, show_multiples
+from trialgap.reporting.tipping_words import tipping_sentences
 
 ORDER = 5
 
@@ -34,7 +29,7 @@ _SHOWN, _NOT_SHOWN = "#bcdcf0", "#ffffff"
 _MAPS_PER_FIGURE = 4
 
 
-def build(view: AnalysisView) -> list[Block]:
+def build(view: ShownAnalysis) -> list[Block]:
     if "tipping_points" not in view.earlier.tables:
         return []
     blocks: list[Block] = [Heading("Tipping points")]
@@ -42,44 +37,20 @@ def build(view: AnalysisView) -> list[Block]:
     for start in range(0, len(groups), _MAPS_PER_FIGURE):
         some = groups[start : start + _MAPS_PER_FIGURE]
         blocks += [Paragraph(_sentence(view, roots)) for roots in some]
-        blocks.append(_plot(some, view.earlier.tables["tipping_map"], view.trial.arms))
+        blocks.append(_plot(some, view.earlier.tables["tipping_map"], view.trial))
     return blocks
 
 
-def _sentence(view: AnalysisView, roots: list[Row]) -> str:
+def _sentence(view: ShownAnalysis, roots: list[Row]) -> str:
     first = roots[0]
+    about = f"{names.summary_name(view, first)}; {names.assumed(view, first)}"
     now = "is shown" if first["reject"] else "is not shown"
-    text = (
-        f"As planned, {_claim(first)} of {arms_tested(first['arm'], first['versus'])} "
-        f"({measure(view.trial, first['estimand'], first['visit'])}, "
-        f"{assumption_name(first['assumption'])}) {now}."
-    )
-    for root in roots:
-        value = partial(parameter_value, root["parameter"])
-        moved = f"the {parameter_name(root['parameter'])} in {arm_name(root['varied_arm'])}"
-        start, shown = root["planned"], root["reject"]
-        if math.isnan(start):
-            start, shown = 0.0, root["reject_at_start"]
-            text += f" With {moved} set to 0, not estimated, it is {'' if shown else 'not '}shown."
-        if math.isnan(root["tipping_point"]):
-            ends = value(root["searched_from"]), value(root["searched_to"])
-            text += (
-                f" Moving {moved} alone, from {ends[0]} to {ends[1]}, does not change the result."
-            )
-        else:
-            way = "rises above" if root["tipping_point"] > start else "falls below"
-            then = "is lost" if shown else "would be shown"
-            text += f" It {then} once {moved} {way} {value(root['tipping_point'])}."
-    return text
+    start = f"As planned, {names.claim_name(view, first)} ({about}) {now}."
+    return " ".join([start, *tipping_sentences(view, roots, view.formats)])
 
 
-def _claim(root: Row) -> str:
-    scale = f" by the {measure_name(root['measure'])}" * is_ratio(root["measure"])
-    beyond = root["test"] == "superiority" and not math.isnan(root["margin"])
-    return hypothesis_name(root["test"]) + scale + f" beyond {root['margin']:g}" * beyond
-
-
-def _plot(maps: Sequence[list[Row]], grid: Table, arms: Sequence[str]) -> Plot:
+def _plot(maps: Sequence[list[Row]], grid: Table, trial: Trial) -> Plot:
+    arms = trial.arms
     figure, panels = new_figure(len(maps), height=3.3)
     for axes, roots in zip(panels, maps, strict=True):
         chosen = np.asarray(grid["map"]) == roots[0]["map"]
@@ -87,18 +58,19 @@ def _plot(maps: Sequence[list[Row]], grid: Table, arms: Sequence[str]) -> Plot:
         (_draw_line if len(roots) == 1 else _draw_map)(axes, roots, cells)
         first = roots[0]
         test = sentence_case(hypothesis_name(first["test"]))
+        about = estimand_name(first["estimand"]) + names.when(trial, first["visit"])
+        margin = "" if math.isnan(first["margin"]) else ", with a margin"
         axes.set_title(
-            f"{test} of {arm_title(first['arm'], arms, 20)}\n"
-            f"{estimand_name(first['estimand'])}, {shortened(visit_name(first['visit']), 12)}, "
-            f"{assumption_name(first['assumption'])}",
+            f"{test} of {arm_title(first['arm'], arms, 20)}{margin}\n"
+            f"{shortened(about, 44)}\n{assumption_name(first['assumption'])}",
             size=9,
         )
-        axes.set_xlabel(_axis_label(first, arms))
+        axes.set_xlabel(_axis_label(first, trial))
         if len(roots) > 1:
-            axes.set_ylabel(_axis_label(roots[1], arms))
+            axes.set_ylabel(_axis_label(roots[1], trial))
         if is_log_multiple(first["parameter"]):
             for axis in (axes.xaxis, axes.yaxis)[: len(roots)]:
-                _show_multiples(axis)
+                show_multiples(axis)
     starred = any(not any(math.isnan(root["planned"]) for root in roots) for roots in maps)
     caption = (
         "The test succeeds in the shaded region. "
@@ -106,18 +78,13 @@ def _plot(maps: Sequence[list[Row]], grid: Table, arms: Sequence[str]) -> Plot:
         + ("The curve is the test statistic." if len(maps[0]) == 1 else "")
         + ("Grey contours are one-sided p-values." if len(maps[0]) > 1 else "")
     )
-    return Plot("tipping map", figure, caption)
+    return Plot("tipping map", figure, caption, stacks=True)
 
 
-def _show_multiples(axis: Axis) -> None:
-    low, high = np.exp(axis.get_view_interval())
-    multiples = [one for one in ratio_ticks(low, high).tick_values(low, high) if low <= one <= high]
-    axis.set_ticks(np.log(multiples), [f"{one:g}" for one in multiples])
-
-
-def _axis_label(root: Row, arms: Sequence[str]) -> str:
-    name = sentence_case(parameter_name(root["parameter"]))
-    return f"{name} in {arm_title(root['varied_arm'], arms, 20)}"
+def _axis_label(root: Row, trial: Trial) -> str:
+    name = sentence_case(parameter_name(root["parameter"]).replace("delta", "shift"))
+    unit = f" ({shortened(trial.unit, 12)})" * (root["parameter"] == "delta" and bool(trial.unit))
+    return f"{name} in {arm_title(root['varied_arm'], trial.arms, 20)}{unit}"
 
 
 def _draw_line(axes: Axes, roots: list[Row], cells: dict[str, np.ndarray]) -> None:
@@ -139,14 +106,14 @@ def _draw_map(axes: Axes, roots: list[Row], cells: dict[str, np.ndarray]) -> Non
         axes.contour(x, y, excess, levels=[0], colors=[COLOURS[0]], linewidths=2)
     # Interpolated on the scale of p itself, the contour of 0.1 would stray into the shading.
     z = special.ndtri(np.clip(np.nan_to_num(p, nan=1.0), 1e-300, 1 - 1e-15))
-    names = {float(special.ndtri(level)): f"{level:g}" for level in (0.001, 0.1, 0.5)}
-    if levels := [level for level in names if z.min() < level < z.max()]:
+    labels = {float(special.ndtri(level)): f"{level:g}" for level in (0.001, 0.1, 0.5)}
+    if levels := [level for level in labels if z.min() < level < z.max()]:
         contours = axes.contour(
             x, y, z, levels=levels, colors=[GREY], linewidths=0.6, linestyles="solid"
         )
         # Left to itself, matplotlib stacks the labels in the middle, under the star.
         lines = [max(pieces, key=len) for pieces in contours.allsegs]
         spots = [line[len(line) * (4 if i % 2 else 1) // 5] for i, line in enumerate(lines)]
-        axes.clabel(contours, fmt=names, fontsize=8, manual=[(x, y) for x, y in spots])
+        axes.clabel(contours, fmt=labels, fontsize=8, manual=[(x, y) for x, y in spots])
     planned = roots[0]["planned"], roots[1]["planned"]
     axes.plot(*planned, "*", color="black", markersize=11, clip_on=False)

@@ -5,14 +5,16 @@ import math
 from trialgap.core.outputs import rows_of
 from trialgap.core.wording import contrast_name, decimals_for, number
 from trialgap.reporting.blocks import AnalysisView, Block, Grid, Heading
+from trialgap.reporting.names import in_order
 
 ORDER = 45
+DIAGNOSTIC = True
 
 _TITLES = {"model": "Textbook formula", "bootstrap": "Bootstrap", "influence": "Influence function"}
 
 
 def build(view: AnalysisView) -> list[Block]:
-    rows = rows_of(view.earlier.tables.get("variance_check", {}))
+    rows = in_order(view.trial, rows_of(view.earlier.tables.get("variance_check", {})))
     computed = [name for name in _TITLES if any(math.isfinite(row[f"{name}_se"]) for row in rows)]
     if len(computed) < 2:
         return []

@@ -7,9 +7,11 @@ import numpy as np
 from trialgap.core.outputs import rows_of
 from trialgap.core.wording import number, percent, visit_name
 from trialgap.reporting.blocks import AnalysisView, Block, Grid, Heading, Plot
+from trialgap.reporting.names import in_order
 from trialgap.reporting.style import COLOURS, contrast_title, new_figure, shortened
 
 ORDER = 30
+DIAGNOSTIC = True
 
 _SOURCES = ("sampling", "imputation", "model")
 _HATCHES = ("", "///", "...")
@@ -19,7 +21,7 @@ _SQUARED_POINTS = 100**2
 def build(view: AnalysisView) -> list[Block]:
     if "variance_components" not in view.earlier.tables:
         return []
-    rows = rows_of(view.earlier.tables["variance_components"])
+    rows = in_order(view.trial, rows_of(view.earlier.tables["variance_components"]))
     several_visits = len({row["visit"] for row in rows}) > 1
     labels = [_label(row, view.trial.arms, several_visits) for row in rows]
     variances = _SQUARED_POINTS * np.array([[row[name] for name in _SOURCES] for row in rows])

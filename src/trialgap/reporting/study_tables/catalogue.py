@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count
 
-from trialgap.reporting.number_formats import Formats
+from trialgap.reporting.number_formats import formats_of
 from trialgap.reporting.report_contents import ReportContents
 from trialgap.reporting.study_tables.comparison_tables import sensitivity_table, subgroup_table
 from trialgap.reporting.study_tables.missingness_table import missingness_table
@@ -44,7 +44,7 @@ def _series(contents: ReportContents) -> Iterator[list[Named]]:
     families = contents.families
     for endpoint in contents.trials:
         primary = endpoint.primary
-        formats = Formats(primary)
+        formats = formats_of(primary)
         for view in sorted(endpoint.analyses, key=lambda view: view is not primary):
             subgroups = subgroup_table(endpoint, view, formats, families)
             is_listed = view is primary or view.name in contents.table_numbers

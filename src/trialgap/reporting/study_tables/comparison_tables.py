@@ -1,11 +1,12 @@
 """Tables with a row for each estimate of a comparison: sensitivity analyses, and subgroups."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from trialgap.core.outputs import Note, Row, grouped, rows_of
 from trialgap.core.record import is_ratio
 from trialgap.core.wording import joined, level_name, p_value, sentence_case
+from trialgap.reporting import names
 from trialgap.reporting.blocks import AnalysisView
 from trialgap.reporting.number_formats import Formats
 from trialgap.reporting.report_contents import FamilyContents, TrialContents
@@ -32,8 +33,8 @@ def sensitivity_table(
         is_primary = endpoint.role_of(view) == "primary" and (heading, view.name) not in planned
         planned.add((heading, view.name))
         stressed.update([] if is_primary else [heading])
-        name = f"{words.analysis_name(view)}{' (primary)' * is_primary} [{number}]"
-        labels = [name, sentence_case(words.method_name(view)), words.assumed(view, row)]
+        name = f"{names.analysis_name(view)}{' (primary)' * is_primary} [{number}]"
+        labels = [name, sentence_case(names.method_name(view)), names.assumed(view, row)]
         lines.setdefault(heading, []).append([*labels, *_cells(view, row, formats, mixed=mixed)])
     if not stressed:
         return None
@@ -69,7 +70,7 @@ def subgroup_table(
                 [row["subgroup"], row["level"], *_cells(view, row, formats), interaction * (not i)]
                 for i, row in enumerate(levels)
             ]
-        groups.append(Group(f"{_heading(view, rows[0])} ({words.assumed(view, rows[0])})", lines))
+        groups.append(Group(f"{_heading(view, rows[0])} ({names.assumed(view, rows[0])})", lines))
     footnotes = [
         f"{_ESTIMATES} {words.TWO_SIDED} The interaction tests whether the comparison is the same "
         "at every level.",
@@ -87,29 +88,21 @@ def subgroup_table(
         f"{words.endpoint_title(endpoint)}: subgroups by {factors}",
         ["Subgroup", "Level", "n", "Estimate (SE)", level, "p-value", "Interaction p-value"],
         groups,
-        [f"Analysis: {view.settings.label or words.method_name(view)}", words.population(endpoint)],
+        [f"Analysis: {view.settings.label or names.method_name(view)}", words.population(endpoint)],
         words.with_trial_notes(view.trial, footnotes),
         text_columns=2,
     )
 
 
-def _compared(view: AnalysisView, table: str) -> Iterator[Row]:
-    """In the order of the visits, and of the arms as people see them."""
-    trial, visits = view.trial, [one.label for one in view.occasions()]
-    places = {trial.arms[arm]: place for place, arm in enumerate(trial.arm_order)}
-    rows = [row for row in rows_of(view.earlier.tables.get(table, {})) if row["versus"]]
-
-    def place(row: Row) -> tuple[int, bool, int]:
-        later = row["versus"] != trial.arms[0]
-        return visits.index(row["visit"]), later, places.get(row["arm"], len(places))
-
-    yield from sorted(rows, key=place)
+def _compared(view: AnalysisView, table: str) -> list[Row]:
+    rows = rows_of(view.earlier.tables.get(table, {}))
+    return names.in_order(view.trial, [row for row in rows if row["versus"]])
 
 
 def _heading(view: AnalysisView, row: Row) -> str:
-    measure = words.measure_label(view, row) + " per unit of dose" * words.is_trend(view, row)
-    summary = sentence_case(words.summary_name(view, row))
-    return f"{summary}: {words.comparison_name(view, row)}, {measure}"
+    measure = names.measure_label(view, row) + " per unit of dose" * names.is_trend(view, row)
+    summary = sentence_case(names.summary_name(view, row))
+    return f"{summary}: {names.comparison_name(view, row)}, {measure}"
 
 
 def _level(rows: list[Row]) -> tuple[str, bool]:
@@ -121,7 +114,7 @@ def _level(rows: list[Row]) -> tuple[str, bool]:
 def _cells(view: AnalysisView, row: Row, formats: Formats, *, mixed: bool = False) -> list[str]:
     if math.isnan(row["estimate"]):
         return [str(row["n"]), "not estimable", "", ""]
-    shown = (formats.of_slope if words.is_trend(view, row) else formats.of_row)(view, row)
+    shown = formats.of_row(view, row)
     estimate = shown.with_spread(row["estimate"], row["se"])
     return [
         str(row["n"]),

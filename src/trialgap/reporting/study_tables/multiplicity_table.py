@@ -2,8 +2,8 @@
 
 from trialgap.core.outputs import Row, grouped
 from trialgap.core.wording import p_value, sentence_case
+from trialgap.reporting import names
 from trialgap.reporting.claims_grid import procedure_in_words, scenario_name
-from trialgap.reporting.headline import claim_name
 from trialgap.reporting.report_contents import FamilyContents, ReportContents, TrialContents
 from trialgap.reporting.study_tables import table_wording as words
 from trialgap.reporting.study_tables.study_table import Group, StudyTable
@@ -16,7 +16,7 @@ def multiplicity_table(family: FamilyContents, contents: ReportContents) -> Stud
     endpoints = {view.name: one for one in contents.trials for view in one.analyses}
     groups = [
         Group(
-            sentence_case(scenario_name(same[0])),
+            sentence_case(scenario_name(same[0], contents)),
             [_cells(row, endpoints[row["analysis"]]) for row in same],
         )
         for same in grouped(rows, "scenario")
@@ -42,11 +42,10 @@ def multiplicity_table(family: FamilyContents, contents: ReportContents) -> Stud
 
 def _cells(row: Row, endpoint: TrialContents) -> list[str]:
     view = next(view for view in endpoint.analyses if view.name == row["analysis"])
-    labels = {key: view.trial.arm_labels.get(row[key], row[key]) for key in ("arm", "versus")}
     return [
         row["hypothesis"],
-        f"{endpoint.name}: {words.summary_name(view, row)}",
-        claim_name(row | labels),
+        f"{endpoint.name}: {names.summary_name(view, row)}",
+        sentence_case(names.claim_name(view, row)),
         p_value(row["p_value"]) + _KEPT * bool(row["kept_planned"]),
         p_value(row["adjusted_p_value"]),
         f"{row['local_alpha']:.3g}" if row["local_alpha"] else "–",

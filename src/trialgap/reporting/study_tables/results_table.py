@@ -16,13 +16,14 @@ from trialgap.core.wording import (
     procedure_name,
     sentence_case,
 )
+from trialgap.reporting import names
 from trialgap.reporting.blocks import AnalysisView
-from trialgap.reporting.number_formats import Format, Formats
+from trialgap.reporting.number_formats import Formats
 from trialgap.reporting.report_contents import FamilyContents, TrialContents
 from trialgap.reporting.result_grids import name_of_test
 from trialgap.reporting.study_tables import table_wording as words
 from trialgap.reporting.study_tables.study_table import Group, StudyTable
-from trialgap.reporting.study_tables.summary_groups import per_time, summary_groups
+from trialgap.reporting.study_tables.summary_groups import summary_groups
 
 _TARGET = ("assumption", "estimand", "visit")
 
@@ -49,9 +50,9 @@ def results_table(
             tested = [row for row in tests if all(row[key] == rows[0][key] for key in _TARGET)]
             groups += _Results(view, formats, rows, tested).groups()
 
-    occasions, scale = view.occasions(), words.scale_name(view)
-    what = scale + (words.when(trial, occasions[0].label) if len(occasions) == 1 else " by visit")
-    method = view.settings.label or words.method_name(view)
+    occasions, scale = view.occasions(), names.scale_name(view)
+    what = scale + (names.when(trial, occasions[0].label) if len(occasions) == 1 else " by visit")
+    method = view.settings.label or names.method_name(view)
     footnotes = [
         "N: subjects in the population. Descriptive statistics leave out whatever the analysis "
         f"imputes. {words.TWO_SIDED}",
@@ -77,7 +78,7 @@ class _Results:
 
     def groups(self) -> Iterator[Group]:
         view, first = self.view, self.estimates[0]
-        heading = f"Analysis of {words.summary_name(view, first)} ({words.assumed(view, first)})"
+        heading = f"Analysis of {names.summary_name(view, first)} ({names.assumed(view, first)})"
         yield Group(heading, list(self._arms()))
         yield from (replace(group, under=heading) for group in self._comparisons())
 
@@ -97,10 +98,12 @@ class _Results:
             )
             trend = "Dose response across the arms" + f": {name}" * (name != "trend")
             yield Group(
-                trend if words.is_trend(view, rows[0]) else f"Contrast of arms: {name}", lines
+                trend if names.is_trend(view, rows[0]) else f"Contrast of arms: {name}", lines
             )
         if joint := [row for row in self.tests if not row["versus"]]:
-            lines = [[f"p-value, {name_of_test(row)}", p_value(row["p_value"])] for row in joint]
+            lines = [
+                [f"p-value, {name_of_test(view, row)}", p_value(row["p_value"])] for row in joint
+            ]
             yield Group("All arms", lines)
 
     def _arms(self) -> Iterator[list[str]]:
@@ -113,19 +116,17 @@ class _Results:
 
     def _compared(self, rows: list[Row]) -> Iterator[list[str]]:
         view, first = self.view, rows[0]
-        name, shown = words.measure_label(view, first), None
-        if words.is_trend(view, first):
-            name, shown = f"{name} per unit of dose", self.formats.of_slope(view, first)
+        name = names.measure_label(view, first)
+        if names.is_trend(view, first):
+            name += " per unit of dose"
         elif name == "difference" and self._arm_summary(first["estimand"]) == "LS mean":
             name = "difference of LS means"
         with_se = not is_ratio(first["measure"])
-        yield from self._estimated(sentence_case(name), rows, shown, with_se=with_se)
+        yield from self._estimated(sentence_case(name), rows, with_se=with_se)
         yield self._line("p-value", rows, lambda row: p_value(row["p_value"]))
 
-    def _estimated(
-        self, name: str, rows: list[Row], shown: Format | None = None, *, with_se: bool
-    ) -> Iterator[list[str]]:
-        form = shown or self.formats.of_row(self.view, rows[0])
+    def _estimated(self, name: str, rows: list[Row], *, with_se: bool) -> Iterator[list[str]]:
+        form = self.formats.of_row(self.view, rows[0])
         if with_se:
             yield self._line(
                 f"{name} (SE)", rows, lambda r: form.with_spread(r["estimate"], r["se"])
@@ -140,7 +141,7 @@ class _Results:
         for row in tests:
             is_plain = row["test"] in ("superiority", "trend") and math.isnan(row["margin"])
             if not is_plain:
-                named.setdefault(name_of_test(row), []).append(row)
+                named.setdefault(name_of_test(self.view, row), []).append(row)
             elif row["procedure"]:
                 both = row | {"p_value": 2 * min(row["p_value"], 1 - row["p_value"])}
                 name = f"p-value, {procedure_name(row['procedure'])} test"
@@ -165,7 +166,7 @@ class _Results:
     def _arm_summary(self, estimand: str) -> str:
         settings, trial = self.view.settings, self.view.trial
         if estimand == "rate":
-            return f"Estimated rate {per_time(trial)}"
+            return f"Estimated rate {names.per_time(trial)}"
         if quantity_of(self.view, estimand).unit == "share":
             return "Estimated percentage"
         if estimand != "mean":

@@ -9,9 +9,10 @@ from trialgap.core.outputs import Row, grouped
 from trialgap.core.trial import Trial
 from trialgap.models.kaplan_meier import KaplanMeier
 from trialgap.reporting.blocks import AnalysisView
+from trialgap.reporting.names import per_time, when
 from trialgap.reporting.number_formats import PERCENT, Format, Formats, count_of
 from trialgap.reporting.study_tables.study_table import Group
-from trialgap.reporting.study_tables.table_wording import visit_heading, when
+from trialgap.reporting.study_tables.table_wording import visit_heading
 
 ByVariable = dict[str, list[Row]]
 
@@ -31,12 +32,6 @@ def summary_groups(view: AnalysisView, formats: Formats) -> dict[str, list[Group
         else:
             groups[visit] = list(_of_follow_up(trial, found, formats))
     return groups
-
-
-def per_time(trial: Trial) -> str:
-    """What a rate's denominator is."""
-    per, unit = trial.followed().per, trial.unit if trial.kind == "time_to_event" else ""
-    return f"per {per:g} {unit or 'units of time'}" if per != 1 else "per unit of time"
 
 
 def _of_scores(trial: Trial, visit: str, found: ByVariable, formats: Formats) -> Iterator[Group]:
