@@ -42,8 +42,7 @@ def fingerprint(rule: str, modules: tuple[str, ...] = ()) -> str:
     script = script_of(rule)
     files, libraries = imported_by(script, modules)
     digest = hashlib.sha256(_content_hash(script).encode())
-    for file in sorted(files):
-        digest.update(f"{file.relative_to(PACKAGE).as_posix()}{_content_hash(file)}".encode())
+    digest.update("".join(sorted(map(_name_and_hash, files))).encode())
     versions = [sys.version_info[:2], *((name, _version(name)) for name in sorted(libraries))]
     digest.update(repr(versions).encode())
     hashes = {_resolved(file): _content_hash(file) for file in (script, *files)}
@@ -53,7 +52,7 @@ def fingerprint(rule: str, modules: tuple[str, ...] = ()) -> str:
 
 def method_modules(analysis: AnalysisSettings) -> tuple[str, ...]:
     methods = (f"trialgap.methods.{module}" for module in analysis.modules.values())
-    return *methods, type(analysis).__module__
+    return *methods, f"{type(analysis).__module__}.{type(analysis).__name__}"
 
 
 def imported_by(script: Path, modules: Iterable[str] = ()) -> tuple[set[Path], set[str]]:
@@ -75,11 +74,12 @@ def imported_by(script: Path, modules: Iterable[str] = ()) -> tuple[set[Path], s
 @cache
 def _files_of(parts: tuple[str, ...]) -> frozenset[Path]:
     """What importing a dotted name runs: each parent package, then the module itself."""
-    found: list[Path] = []
-    for depth in range(len(parts) + 1):
-        path = PACKAGE.joinpath(*parts[:depth])
-        found += [path / "__init__.py", path.with_suffix(".py"), *path.glob("templates/*")]
-    return frozenset(file for file in found if file.is_file())
+    path, above = PACKAGE.joinpath(*parts), _files_of(parts[:-1]) if parts else frozenset()
+    if path.is_dir():
+        found = [path / "__init__.py", *path.glob("templates/*")]
+    else:
+        found = [path.with_suffix(".py")]
+    return above.union(file for file in found if file.is_file())
 
 
 @cache
@@ -87,8 +87,8 @@ def _imports(file: Path) -> tuple[str, ...]:
     """Only the import statements are parsed: parsing whole files took most of an idle run."""
     source = _ONLY_FOR_TYPES.sub("", file.read_text(encoding="utf-8"))
     names = []
-    for statement in _IMPORT.findall(source):
-        match ast.parse(statement).body[0]:
+    for statement in ast.parse("\n".join(_IMPORT.findall(source))).body:
+        match statement:
             case ast.ImportFrom(module=module, names=aliases):
                 names += [f"{module}.{alias.name}" for alias in aliases]
             case ast.Import(names=aliases):
@@ -103,6 +103,11 @@ def modules_in(package: str) -> tuple[str, ...]:
 
 
 _content_hash = cache(sha256_of)
+
+
+@cache
+def _name_and_hash(file: Path) -> str:
+    return f"{file.relative_to(PACKAGE).as_posix()} {_content_hash(file)}\n"
 
 
 @cache

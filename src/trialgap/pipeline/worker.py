@@ -5,9 +5,9 @@ time. Either way it ends, and its jobs with it, as soon as its standard input cl
 """
 
 import gc
-import importlib
 import multiprocessing
 import os
+import pkgutil
 import sys
 import threading
 from collections import defaultdict, deque
@@ -88,11 +88,13 @@ def serve_in_turn(orders: int) -> None:
 
 
 def _load(names: Iterable[str]) -> None:
-    """A name may end in a function's. A module that is at fault is left for its job to report."""
+    """Modules, or things in them. One that is at fault is left for its job to report."""
     gc.disable()  # collecting among the libraries' many objects takes a quarter of the time
     for name in names:
         with suppress(Exception):
-            importlib.import_module(name)
+            found = sys.modules.get(name) or pkgutil.resolve_name(name)
+            if isinstance(found, type) and hasattr(found, "model_rebuild"):
+                found.model_rebuild()  # pydantic would make its validator again in every job
     gc.freeze()
     gc.enable()
 
