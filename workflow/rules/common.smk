@@ -8,6 +8,7 @@ from urllib.parse import unquote
 from trialgap.core.bundled import bundled_path
 from trialgap.core.errors import TrialgapError
 from trialgap.pipeline.example_data import write_example_data
+from trialgap.pipeline.incomplete_report import write_incomplete_report
 from trialgap.pipeline import layout, workspace
 from trialgap.pipeline.request_files import SCRIPTS, request_file, write_requests
 from trialgap.pipeline.schedule import load_schedule
@@ -83,3 +84,4 @@ onstart:
 onerror:
     for message in workspace.failures(SCHEDULE):
         print(f"error: {message}", file=sys.stderr)
+    write_incomplete_report(SCHEDULE)

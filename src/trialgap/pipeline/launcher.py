@@ -15,7 +15,7 @@ from trialgap.pipeline.adoption import adopt
 from trialgap.pipeline.layout import REPORTS, SNAKEMAKE_LOG
 from trialgap.pipeline.ledger import Ledger
 from trialgap.pipeline.logs import logging_to
-from trialgap.pipeline.publishing import published_files, withdraw
+from trialgap.pipeline.publishing import has_incomplete, published_files, withdraw
 from trialgap.pipeline.schedule import Schedule, load_schedule
 from trialgap.pipeline.worker_pool import workers_in
 from trialgap.pipeline.workspace import failures, hold, outdated_jobs, prepare
@@ -75,7 +75,9 @@ def _load_or_withdraw(path: Path, size: str | None) -> Schedule:
         return load_schedule(path, size)
     except TrialgapError:
         if path.is_file() and (
-            published_files(path.parent) or Ledger.of(path.parent, REPORTS).files
+            published_files(path.parent)
+            or Ledger.of(path.parent, REPORTS).files
+            or has_incomplete(path.parent)
         ):
             lock = hold(path.parent)
             adopt(path.parent)
