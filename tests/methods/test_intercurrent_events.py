@@ -64,6 +64,14 @@ def test_failure_makes_a_non_responder_of_any_score(method, better):
     np.testing.assert_allclose(rates(view), 1 - ADVERSE.reshape(-1, 2).mean(axis=0))
 
 
+def test_no_change_meets_a_threshold_of_no_worsening_from_a_baseline_between_whole_scores():
+    trial = replace(TRIAL, outcome=np.nan_to_num(TRIAL.outcome, nan=22).round())
+    steady = {"responder": {"threshold": 0, "scale": "change"}}
+    view = analyse(trial, "exact", after_event="baseline", estimands=steady)
+    responds = (trial.events.reason >= 0) | (trial.outcome[:, -1] >= trial.column("base").values)
+    np.testing.assert_allclose(rates(view), responds.reshape(-1, 2).mean(axis=0))
+
+
 @pytest.mark.parametrize(
     ("trial", "settings", "message"),
     [

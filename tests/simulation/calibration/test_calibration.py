@@ -12,9 +12,11 @@ import trialgap
 from tests.simulation.calibration.trials import calibrated, longitudinal, metric
 from tests.support import finished, make_trial, run_command
 from trialgap.config.analyses import settings_classes
+from trialgap.core.trial import SUCCESS_AT_BASELINE, Column
 from trialgap.pipeline.schedule import load_schedule
 from trialgap.reporting.panels import calibration_results as panel
 from trialgap.simulation.calibration.experiments import calibrate
+from trialgap.simulation.calibration.premises import PREMISES
 
 CONTRACT = ["analysis", "assumption", "estimand", "arm", "versus", "metric", "value", "mc_se"]
 METRICS = ["bias", "coverage", "variance_ratio", "type_1_error", "power"]
@@ -22,7 +24,10 @@ METRICS = ["bias", "coverage", "variance_ratio", "type_1_error", "power"]
 FEW = {"covariates": ["x"], "bootstrap": 20}
 BOTH = {
     "complete_case": {"bootstrap": 2},
+    "locf": {"covariates": ["x"]},
+    "bocf": {"covariates": ["x"]},
     "ancova": FEW,
+    "change_score": {"bootstrap": 2},
     "koch": FEW,
     "tsiatis": FEW,
     "empirical_likelihood": {"outcome_models": [["x"], ["x", "z"]], "bootstrap": 20},
@@ -31,7 +36,6 @@ BOTH = {
 }
 CONTINUOUS = {
     "mmrm": {"covariates": ["x"], "ls_means": "equal"},
-    "change_score": {"bootstrap": 2},
     "distributional": FEW | {"imputations": 5, "estimands": ["mean", "distribution"]},
     "conditional_mean": FEW | {"resampling": "bootstrap"},
 }
@@ -39,7 +43,11 @@ BINARY = {"best_case": {}, "worst_case": {}, "two_stage": {"models": 5, "earlier
 
 
 def test_no_method_is_left_out():
-    assert {*BOTH, *CONTINUOUS, *BINARY} == set(settings_classes())
+    """Counts and times have their own tests, which need the premises that are checked here."""
+    classes = settings_classes()
+    for kind, names in (("continuous", CONTINUOUS), ("binary", BINARY)):
+        assert {*BOTH, *names} == {name for name in classes if kind in classes[name].modules}
+    assert {module for one in classes.values() for module in one.modules.values()} == set(PREMISES)
 
 
 @pytest.mark.parametrize(
@@ -48,7 +56,10 @@ def test_no_method_is_left_out():
 )
 def test_every_method_gives_one_row_per_metric(binary, method):
     settings = (BOTH | CONTINUOUS | BINARY)[method]
-    table, _ = calibrated(longitudinal(150, binary=binary), 3, method=method, **settings)
+    trial = longitudinal(150, binary=binary)
+    if binary:
+        trial.columns[SUCCESS_AT_BASELINE] = Column(1.0 * (trial.column("x").values > 0))
+    table, _ = calibrated(trial, 3, method=method, **settings)
     assert list(table)[:7] == CONTRACT[1:]
     assert np.isfinite([metric(table, name).value for name in METRICS]).all()
     assert metric(table, "type_1_error").truth == pytest.approx(0, abs=1e-4)

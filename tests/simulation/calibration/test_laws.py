@@ -8,6 +8,10 @@ import statsmodels.api as sm
 
 from tests.simulation.calibration.trials import hypotheses, longitudinal, with_events
 from tests.support import contrasts, finished, make_trial
+from trialgap.analysis.whole_analysis import run_analysis
+from trialgap.config.base import Stage
+from trialgap.core.trial import Column
+from trialgap.methods.context import Context
 from trialgap.simulation.calibration.law import FITTED, Change
 from trialgap.simulation.calibration.premises import premises_of
 from trialgap.simulation.calibration.subjects import Donors
@@ -163,6 +167,60 @@ def test_large_trials_estimate_the_truth(trial, settings):
         assert np.mean(estimates) == pytest.approx(truth, abs=4 * spread / np.sqrt(8))
 
 
+def on_scale(trial, scale):
+    """Scores of about 10; `whole` rounds them."""
+    base, scores = 10 + trial.columns["x"].values.round(), 10 + trial.outcome
+    outcome = {
+        "value": scores,
+        "whole": scores.round(),
+        "log": np.log(scores),
+        "percent_change": 100 * (scores / base[:, None] - 1),
+    }[scale]
+    columns = {**trial.columns, "x": Column(np.log(base) if scale == "log" else base)}
+    return replace(trial, outcome=outcome, columns=columns, scale=scale.replace("whole", "value"))
+
+
+RISE = {"responder": {"threshold": 0.05, "scale": "relative_change"}}
+STAYS = {"after_event": {"rescued": "baseline"}}
+
+
+@pytest.mark.parametrize(
+    ("scale", "settings"),
+    [
+        ("value", {"method": "locf", "covariates": "x"} | STAYS),
+        ("value", {"method": "bocf", "covariates": "x"}),
+        ("value", {"method": "mmrm", "covariates": "x", "at": "average"} | STAYS),
+        ("value", IMPUTED | STAYS | {"assumptions": "jump_to_reference"}),
+        ("value", IMPUTED | {"after_event": {"rescued": "failure"}, "estimands": RISE}),
+        ("value", IMPUTED | {"assumptions": "placebo_washout", "reference": {"C": "B"}}),
+        ("value", IMPUTED | {"assumptions": "retrieved_dropout", "estimands": ["mean", RISE]}),
+        (
+            "value",
+            IMPUTED | {"assumptions": "copy_increments", "reference": {"C": "B"}, "at": "average"},
+        ),
+        ("percent_change", IMPUTED | {"assumptions": "washout", "estimands": ["mean", RISE]}),
+        ("log", IMPUTED | {"assumptions": "washout", "estimands": ["mean", RISE]}),
+        ("whole", IMPUTED | {"estimands": {"responder": {"threshold": 11}}}),
+    ],
+)
+def test_each_arms_estimate_is_centred_on_its_truth(scale, settings):
+    view = finished(on_scale(with_events(longitudinal(300, arms=3)), scale), **settings)
+    premise, count = next(premises_of(view)), 20
+    change = Change(1, 1, {"log": 0.1, "percent_change": 10}.get(scale, 1.0))
+    found = [
+        run_analysis(
+            Context("trial", 1, one, premise.settings, results_only=True), Stage.ESTIMATE
+        ).estimates
+        for one in drawn(premise.law, count, change)
+    ]
+    for target in found[0]:
+        visits = view.occasion(target.visit).visits
+        truth = np.mean([premise.law.truths(change, target.estimand, v) for v in visits], (0, 1))
+        estimates = np.array([one[target].estimate for one in found])
+        errors = (estimates.mean(axis=0) - truth) / estimates.std(axis=0, ddof=1) * np.sqrt(count)
+        assert np.abs(errors).max() < 4, target
+
+
 @pytest.mark.parametrize("better", [1, -1])
 def test_each_null_lies_on_its_boundary_in_the_right_direction(better):
     roles = {"type": "three_arm", "experimental": "C", "reference": "B", "placebo": "A"}
@@ -181,7 +239,8 @@ def test_each_null_lies_on_its_boundary_in_the_right_direction(better):
 
 def test_each_estimand_gets_its_own_null():
     trial = longitudinal(higher_is_better=False)
-    tests = [{"type": "non_inferiority", "margin": 0.1}]
+    names = ("mean", "responder", "quantile_0.3")
+    tests = [{"type": "non_inferiority", "margin": 0.1, "estimand": name} for name in names]
     settings = IMPUTED | {"assumptions": "washout", "estimands": ESTIMANDS, "tests": tests}
     nulls = hypotheses(trial, **settings).query("hypothesis == 'boundary'")
     assert nulls.truth.tolist() == pytest.approx([0.1, -0.1, 0.1], abs=1e-4)

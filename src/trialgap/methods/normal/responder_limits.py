@@ -24,7 +24,9 @@ def responder_limits(trial: Trial, rule: Responder, occasion: Occasion) -> Float
     typical = np.nanmedian(np.abs(trial.outcome))
     limits -= trial.direction * _ROUNDING * (np.abs(np.nan_to_num(limits, neginf=0)) + typical)
     if rule.cut == "midway":
-        limits = _midway(trial, limits, occasion)
+        # A known outcome needs no allowance, and one that a strategy set may lie between steps.
+        imputed = np.isnan(occasion.of(trial.outcome))
+        limits = np.where(imputed, _midway(trial, limits, occasion), limits)
     if trial.failed is None:
         return limits
     return np.where(trial.failed[:, occasion.visits].any(axis=1), trial.direction * np.inf, limits)

@@ -4,7 +4,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from trialgap.config.analyses.estimand_settings import DistributionEstimand
+from trialgap.config.analyses.estimand_settings import (
+    DistributionEstimand,
+    EstimandSettings,
+    ResponderEstimand,
+)
 from trialgap.config.analyses.imputation_settings import name_of
 from trialgap.config.analyses.mmrm_settings import MmrmSettings
 from trialgap.methods.context import Context
@@ -32,10 +36,21 @@ def mixed_model(context: Context[MmrmSettings]) -> Iterator[Premise]:
 def imputation(context: Context[Any]) -> Iterator[Premise]:
     settings = context.settings
     text = f"{BY_HISTORY} Missing outcomes followed the assumption, with any planned delta."
-    estimands = [one for one in settings.estimands if not isinstance(one, DistributionEstimand)]
+    estimands = [
+        _without_steps(one)
+        for one in settings.estimands
+        if not isinstance(one, DistributionEstimand)
+    ]
     for assumption in settings.assumptions:
         alone = settings.model_copy(update={"assumptions": [assumption], "estimands": estimands})
         law = ImputedLaw(
             replace(context, settings=alone), Donors(context.recorded, settings.strata)
         )
         yield Premise(name_of(assumption), law, alone, text)
+
+
+def _without_steps(estimand: EstimandSettings) -> EstimandSettings:
+    """Simulated scores are continuous, so their true rate is at the threshold itself."""
+    if not isinstance(estimand, ResponderEstimand):
+        return estimand
+    return ResponderEstimand(responder=estimand.responder.model_copy(update={"cut": "threshold"}))
