@@ -10,7 +10,7 @@ ANCHORS = Anchors(
     own=Normal(np.array([[[1.0, 3, 6, 10]]]), OWN[None]),
     reference=Normal(np.array([[[0.0, 1, 2, 4]]]), REFERENCE[None]),
     unchanged=np.array([-5.0]),
-    baseline=Normal(np.array([[[-7.0]]]), np.array([[[9.0]]])),
+    fresh=Normal(np.array([[[-7.0]]]), np.array([[[9.0]]])),
 )
 
 
@@ -39,12 +39,15 @@ def test_the_future_given_the_past_has_the_reference_arms_covariance(name):
 
 def test_return_to_baseline_ignores_the_subjects_outcomes():
     law = ASSUMPTIONS["return_to_baseline"](ANCHORS, 2)
-    assert np.ravel(condition(law, np.array([[40.0, 2, 30, np.nan]]), 3)).tolist() == [-7, 3]
+    assert np.ravel(condition(law, np.array([[40.0, 2, 30, np.nan]]), np.eye(4)[3])).tolist() == [
+        -7,
+        3,
+    ]
 
 
 def test_conditioning_gives_the_ratio_of_joint_densities():
     outcome = np.array([[2.0, np.nan, np.nan, 5.0]])
-    mean, sd = np.ravel(condition(ANCHORS.own, outcome, 2))
+    mean, sd = np.ravel(condition(ANCHORS.own, outcome, np.eye(4)[2]))
 
     def density(visits, values):
         law = stats.multivariate_normal(ANCHORS.own.mean[0, 0, visits], OWN[np.ix_(visits, visits)])

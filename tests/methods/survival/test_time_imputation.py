@@ -66,3 +66,11 @@ def test_the_tests_change_at_their_tipping_points():
     for row, root in enumerate(table(view, "tipping_points").tipping_point):
         moved = [imputed(trial, estimands=estimands, delta={"B": root + d}) for d in (-0.1, 0.1)]
         assert [table(one, "tests").reject[row] for one in moved] == [True, False]
+
+
+def test_the_imputations_hazard_ratios_vary_as_much_as_the_cox_estimate():
+    trial = read(times(), TIME)
+    drawn = imputed(trial, 1000).earlier.cubes["log_hazard_ratios"].values[:, 1]
+    row = contrasts(finished(trial, method="cox")).iloc[0]
+    assert drawn.mean() == pytest.approx(np.log(row.estimate), abs=0.15 * row.se)
+    assert drawn.std() == pytest.approx(row.se, rel=0.1)
