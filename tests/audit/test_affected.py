@@ -79,3 +79,12 @@ def test_a_column_that_the_visit_decides():
     assert found(weeks, "equal")
     assert not (found(weeks, "observed"))
     assert not (found(SCORES, "equal"))
+
+
+@pytest.mark.parametrize(("unseen", "expected"), [(0, False), (1, True)])
+def test_a_level_at_which_an_arm_has_no_outcome(unseen, expected):
+    site = np.array(["a", "b"])[np.arange(40) // 2 % 2]
+    lost = (site == "b") & (ARM == 1) & bool(unseen)
+    trial = make_trial(np.where(lost[:, None], np.nan, SCORES), ARM, {"site": site})
+    keys = {"covariates": [], "outcome_models": {"A": [["site"]]}, "response_models": None}
+    assert affected.level_unseen_in_an_arm(case(trial, **keys)) == expected

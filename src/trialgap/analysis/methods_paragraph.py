@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from trialgap.analysis.idle_keys import idle_keys
 from trialgap.analysis.interval_wording import describe_intervals
 from trialgap.analysis.quantities import Step
 from trialgap.analysis.skewed_outcomes import skewed_outcomes
@@ -30,7 +31,7 @@ def common_notes(context: Step) -> list[Note]:
     trial = context.trial
     doubts = [*trial.cautions, *filter(None, (one.caution for one in trial.columns.values()))]
     warnings = [*doubts, *_carried_forward(context), *unequal_variances(context)]
-    warnings += [*skewed_outcomes(context), *_firth(context)]
+    warnings += [*skewed_outcomes(context), *_firth(context), *idle_keys(context)]
     return [*(Note(text, warning=True) for text in warnings), *map(Note, events)]
 
 

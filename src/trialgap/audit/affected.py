@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from trialgap.audit.revisions import Case
-from trialgap.core.labels import as_number, match_label
-from trialgap.ingest.covariates import MISSING_LEVEL
+from trialgap.core.design import aliasing_of, subject_design
+from trialgap.core.labels import MISSING_LEVEL, as_number, match_label
+from trialgap.core.terms import parse_terms
 from trialgap.ingest.table import ZERO_PADDED
 from trialgap.ingest.visit_order import times_in_labels
 
@@ -104,4 +105,22 @@ def equal_weights_over_a_visits_column(case: Case) -> bool:
         and (np.fmin.reduce(column.values) == np.fmax.reduce(column.values)).all()
         and np.ptp(column.values[0]) != 0
         for column in case.trial.columns.values()
+    )
+
+
+def level_unseen_in_an_arm(case: Case) -> bool:
+    """Some arm's outcomes, at some visit, leave a subject's prediction undetermined."""
+    trial, written = case.trial, list(case.settings["covariates"])
+    for key in ("outcome_models", "response_models"):
+        given = case.settings[key] or []
+        for models in given.values() if isinstance(given, dict) else [given]:
+            written += [term for model in models for term in model]
+    design = subject_design(trial, parse_terms(list(dict.fromkeys(written))))
+    if case.simulated:  # any of the trials may have lacked a level
+        return any(len(np.unique(column)) == 2 for column in design.matrix.T)
+    fitted = (
+        seen & (trial.arm == arm) for seen in trial.observed.T for arm in range(len(trial.arms))
+    )
+    return any(
+        aliasing_of(design, rows).undetermined(design.matrix).any() for rows in fitted if rows.any()
     )

@@ -139,6 +139,16 @@ CORRECTIONS: list[Correction] = [
         ),
         moves=ESTIMATES,
     ),
+    Correction(
+        name="level-without-outcomes",
+        methods=("empirical_likelihood",),
+        wrong="Subjects at a level that an arm's working model never saw were predicted as another "
+        "level, which one depending on the levels' names.",
+        affects="A factor, or an indicator of missing values, with a level at which some arm has "
+        "no outcome.",
+        applies=affected.level_unseen_in_an_arm,
+        moves=ESTIMATES,
+    ),
 ]
 
 CHANGED_DEFAULTS: list[ChangedDefault] = [

@@ -8,7 +8,7 @@ import numpy as np
 
 from trialgap.config.trial_settings import TrialSettings
 from trialgap.core.arrays import Floats
-from trialgap.core.labels import counted
+from trialgap.core.labels import MISSING_LEVEL, counted
 from trialgap.core.trial import Column
 from trialgap.ingest.numerals import is_ambiguous
 from trialgap.ingest.readers.codes_or_amounts import (
@@ -22,7 +22,6 @@ from trialgap.ingest.table import Cells, pick
 from trialgap.ingest.visit_rows import Schedule
 
 MAX_LEVELS = 2000
-MISSING_LEVEL = "(missing)"
 _MEASUREMENT = re.compile(r"[<>≤≥~$€£]? ?[-+]?[0-9]")
 _AS_CATEGORIES = " If the column holds categories, list it under `categorical`."
 

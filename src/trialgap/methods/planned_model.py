@@ -4,11 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from trialgap.config.analyses.common_settings import (
-    AnalysisSettings,
-    CompletedDataSettings,
-    ResamplingSettings,
-)
+from trialgap.config.analyses.common_settings import AnalysisSettings, CompletedDataSettings
 from trialgap.core.arrays import Floats, Ints
 from trialgap.core.design import Design, aliased_columns, subject_design, without_aliased
 from trialgap.core.errors import ConfigError, DataError, FitError, listing
@@ -70,7 +66,7 @@ def model_of_outcome(
 
 
 def check_adjustment(context: Step, *, means: bool, rates: bool) -> list[Note]:
-    """Refuse a model that suits none of these estimands, and name the keys that go unused."""
+    """Refuse a model that suits none of these estimands, and say what the covariates do."""
     trial, settings, adjust = context.trial, context.settings, context.settings.adjust
     if adjust in _FOR_RATES and not rates:
         raise ConfigError(
@@ -82,7 +78,7 @@ def check_adjustment(context: Step, *, means: bool, rates: bool) -> list[Note]:
     adjusts = adjust == "logistic" or (means and adjust != "none")
     if adjusts and not settings.imputes:
         require_baseline_columns(trial, settings.covariates)
-    return list(_unused(context, means, adjusts))
+    return list(_covariate_notes(context, adjusts))
 
 
 def covariate_design(
@@ -197,7 +193,7 @@ def _mantel_haenszel(
     return model, [Note(text, warning=bool(subjects > len(rows) / 10))]
 
 
-def _unused(context: Step, means: bool, adjusts: bool) -> Iterator[Note]:
+def _covariate_notes(context: Step, adjusts: bool) -> Iterator[Note]:
     trial, settings = context.trial, context.settings
     if adjusts:
         for name in settings.covariates:
@@ -208,18 +204,6 @@ def _unused(context: Step, means: bool, adjusts: bool) -> Iterator[Note]:
                     "`model.terms` instead."
                 )
                 yield Note(text, warning=True)
-    elif settings.covariates and not settings.imputes:
-        model = "logistic" if trial.binary else "ancova"
-        yield Note(f"`covariates` are not used: `adjust: {model}` would use them.", warning=True)
-    elif settings.covariates and trial.binary and settings.adjust != "mantel_haenszel":
+    unadjusted = trial.binary and settings.adjust not in _FOR_RATES
+    if unadjusted and settings.covariates and settings.imputes:
         yield Note("The covariates inform the imputation; the proportions are unadjusted.")
-    if (
-        not means
-        and settings.adjust in ("ancova", "interacted")
-        and not settings.is_default("adjust")
-    ):
-        yield Note(f"`adjust: {settings.adjust}` has no effect: it concerns only the mean.", True)
-    resamples = isinstance(settings, ResamplingSettings) and settings.imputes and not trial.binary
-    if settings.strata and settings.adjust != "mantel_haenszel" and not resamples:
-        text = "`strata` do not enter the estimates. Use `covariates`, or `mantel_haenszel`."
-        yield Note(text, warning=True)

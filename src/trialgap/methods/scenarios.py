@@ -63,12 +63,6 @@ def refers_to_an_arm(settings: ImputationSettings) -> bool:
     return not _REFERENCE_BASED.isdisjoint(assumptions_named(settings))
 
 
-def unused_reference(settings: ImputationSettings) -> list[Note]:
-    if settings.reference is None or refers_to_an_arm(settings):
-        return []
-    return [Note("`reference` has no effect: no assumption refers to an arm.", warning=True)]
-
-
 def assumptions_named(settings: ImputationSettings) -> list[str]:
     """Every assumption that the plan names, alone or for a reason."""
     names: list[str] = []

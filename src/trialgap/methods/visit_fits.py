@@ -96,16 +96,27 @@ def fit_visits(context: Step, adjust: Callable[[int], Adjustment]) -> Output:
     return output + _bootstrap(context, scheme, fits)
 
 
-def estimate_visits(context: Step, assumption: str, *, own_slopes: bool = False) -> Output:
-    """The record under the chosen variance, and a table of every variance that was computed."""
+def estimate_visits(
+    context: Step,
+    assumption: str,
+    covariates: list[str],
+    *,
+    own_slopes: bool = False,
+    origin: Floats | float = 0.0,
+) -> Output:
+    """The record under the chosen variance, and a table of every variance that was computed.
+
+    The small-sample correction takes the method to regress the outcome, less each subject's
+    `origin`, on `covariates`.
+    """
     trial, settings, cubes = context.trial, context.settings, context.earlier.cubes
     estimates, checks = {}, []
     for position, visit in enumerate(context.visits()):
         subjects = np.bincount(trial.arm[trial.observed[:, visit]]).astype(float)
         records = _records(cubes, position, subjects)
         if "bootstrap" in records and settings.small_sample_correction:
-            design = covariate_columns(trial, settings.covariates, visit, own_slopes=own_slopes)
-            residuals = residuals_of(trial.outcome[:, visit], trial.arm, design)
+            design = covariate_columns(trial, covariates, visit, own_slopes=own_slopes)
+            residuals = residuals_of(trial.outcome[:, visit] - origin, trial.arm, design)
             scheme = resampling(context, "bootstrap")
             records["bootstrap"] = corrected(
                 records["bootstrap"], residuals, scheme, trial.arm, rates=trial.binary
@@ -152,8 +163,6 @@ def _plain_notes(context: Step, visit: str, fit: Adjustment) -> list[Note]:
         notes.append(Note(text, warning=True))
     if settings.variance != "influence":
         return notes
-    if not settings.is_default("bootstrap"):
-        notes.append(Note("`bootstrap` is not used with `variance: influence`."))
     if fit.outcomes_per_coefficient < _OUTCOMES_PER_COEFFICIENT:
         text = (
             f"At {visit_name(visit)} there are fewer than {_OUTCOMES_PER_COEFFICIENT} outcomes "

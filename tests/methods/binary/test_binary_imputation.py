@@ -53,7 +53,6 @@ def test_the_stress_starts_from_the_analysis(trial, delta):
     [
         {"assumptions": ["copy_increments"]},
         {"model": {"covariance": "ar1"}},
-        {"bootstrap": 50},
         {"adjust": "interacted"},
         {"estimands": [{"quantile": 0.5}]},
     ],
@@ -61,12 +60,6 @@ def test_the_stress_starts_from_the_analysis(trial, delta):
 def test_keys_for_continuous_outcomes_are_refused(trial, settings):
     with pytest.raises(ConfigError, match=f"{next(iter(settings))}: .*binary"):
         run(trial, **settings)
-
-
-@pytest.mark.parametrize("settings", [{"reference": "A"}, {"df": "rubin"}])
-def test_a_key_without_effect_gets_a_warning(trial, settings):
-    notes = run(trial, imputations=2, **settings).earlier.notes
-    assert any(n.warning and f"`{next(iter(settings))}` has no effect" in n.text for n in notes)
 
 
 def test_a_repeated_covariate_is_noted_and_changes_nothing(trial):

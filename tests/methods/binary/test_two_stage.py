@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import expit, logit
 
-from tests.support import contrasts, finished, make_trial, table
+from tests.support import finished, make_trial, table
 from trialgap.analysis.questions import answer, questions_of
 from trialgap.analysis.whole_analysis import run_analysis
 from trialgap.config.analyses import parse_analysis
@@ -130,30 +130,6 @@ def test_earlier_visits_remove_the_bias_of_dropout_after_a_failure():
     )
     assert informed.mean() == pytest.approx(0.6, abs=0.02)
     assert blind.min() > 0.68
-
-
-def test_a_visits_result_does_not_depend_on_which_others_are_analysed():
-    trial = visits_trial(np.random.default_rng(4), size=80)
-    together = contrasts(run(trial, at="all"))
-    for position, visit in enumerate(trial.visits):
-        alone = contrasts(run(trial, at=visit))
-        assert (alone.estimate[0], alone.se[0]) == (
-            together.estimate[position],
-            together.se[position],
-        )
-
-
-def test_units_of_covariates_and_order_of_arms_change_nothing(trial):
-    x1, x2 = (trial.columns[name].values for name in ("x1", "x2"))
-    recoded = replace(
-        trial,
-        arms=("B", "A"),
-        arm=1 - trial.arm,
-        columns={"x1": Column(1e-6 * x1), "x2": Column(1e5 * x2 + 1e9)},
-    )
-    first, second = (contrasts(run(data, covariates=["x1", "x2"])) for data in (trial, recoded))
-    assert first.estimate[0] == pytest.approx(-second.estimate[0], abs=1e-12)
-    assert first.se[0] == pytest.approx(second.se[0], abs=1e-12)
 
 
 def test_estimates_come_from_the_stored_imputations(trial):

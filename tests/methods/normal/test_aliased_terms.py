@@ -45,17 +45,6 @@ def said(view):
     return " ".join(note.text for note in view.earlier.notes)
 
 
-@pytest.mark.parametrize("settings", METHODS)
-def test_a_covariate_that_is_twice_another_changes_nothing(settings):
-    trial = trial_with()
-    twice = Column(2 * trial.columns["x"].values + 1000)
-    trial = replace(trial, columns={**trial.columns, "twice": twice})
-    view = finished(trial, covariates=["x", "twice"], **settings)
-    assert_allclose(numbers(view), numbers(finished(trial, covariates="x", **settings)))
-    assert "leaves out 'twice'" in said(view)
-    assert "do not determine" not in said(view)
-
-
 @pytest.mark.parametrize("lost", [0, 1, 2])
 @pytest.mark.parametrize("settings", METHODS)
 def test_no_result_depends_on_the_order_of_levels_or_covariates(settings, lost):

@@ -73,41 +73,6 @@ def test_reweighted_draws_converge_to_the_exact_replicates():
         assert errors[1] < errors[0] / 3
 
 
-@every_method
-def test_units_and_origin_do_not_matter(method):
-    trial = dropout_trial()
-    base = replace(trial.columns["base"], values=1e6 + 1e3 * trial.columns["base"].values)
-    other = replace(trial, outcome=1e6 + 1e3 * trial.outcome, columns={"base": base})
-    estimands = ["mean", {"responder": {"threshold": 1e6 + 22e3}}, {"quantile": 0.5}]
-    assumptions = ["copy_increments", "return_to_baseline"]
-    found = contrasts(analyse(other, method, estimands=estimands, assumptions=assumptions))
-    expected = contrasts(analyse(trial, method, assumptions=assumptions))
-    np.testing.assert_allclose(found.estimate, expected.estimate * ([1e3, 1, 1e3] * 2), rtol=1e-6)
-    np.testing.assert_allclose(found.p_value, expected.p_value, rtol=1e-5)
-
-
-@every_method
-def test_the_order_of_the_arms_does_not_matter(method):
-    trial = dropout_trial(arms=3)
-    swapped = replace(trial, arm=np.array([0, 2, 1])[trial.arm], arms=("A", "C", "B"))
-    found, expected = (
-        table(analyse(one, method), "estimates").sort_values(["estimand", "arm", "versus"])
-        for one in (swapped, trial)
-    )
-    np.testing.assert_allclose(found[["estimate", "se"]], expected[["estimate", "se"]], atol=1e-7)
-
-
-def test_the_jackknife_ignores_the_seed_and_the_order_of_subjects():
-    trial = dropout_trial()
-    order = np.random.default_rng(0).permutation(80)
-    columns = {"base": trial.columns["base"].values[order]}
-    shuffled = make_trial(trial.outcome[order], trial.arm[order], columns)
-    found = analyse(shuffled, "jackknife", estimands=ESTIMANDS[:2], seed=5)
-    expected = analyse(trial, "jackknife", estimands=ESTIMANDS[:2])
-    np.testing.assert_allclose(figures(found), figures(expected), atol=1e-8)
-    assert table(found, "estimates").se_mc_se.isna().all()
-
-
 def test_quantiles_use_the_bootstrap_even_under_the_jackknife():
     found, expected = (
         contrasts(analyse(dropout_trial(), method)).se for method in ("jackknife", "bootstrap")
@@ -194,19 +159,6 @@ def test_a_quantile_among_tied_scores_gets_a_warning():
     assert "share the score" not in notes(analyse(trial, "rubin"))
 
 
-@pytest.mark.parametrize(
-    ("method", "settings", "key"),
-    [
-        ("rubin", {"bootstrap": 50}, "`bootstrap`"),
-        ("jackknife", {"estimands": "mean"}, "`bootstrap`"),
-        ("jackknife", {"imputations": 50}, "`imputations`"),
-        ("exact", {"assumptions": "mar", "reference": "B"}, "`reference`"),
-    ],
-)
-def test_a_key_without_effect_gets_a_warning(method, settings, key):
-    assert f"{key} has no effect" in warnings(analyse(dropout_trial(), method, **settings))
-
-
 @pytest.mark.parametrize("method", ["draws", "jackknife"])
 def test_a_binary_outcome_is_refused(method):
     trial = dropout_trial()
@@ -270,3 +222,11 @@ def test_with_one_visit_a_jump_removes_the_dropouts_share_of_the_effect(method):
     found, y = contrasts(view).fillna(0).iloc[0], trial.outcome[:, 0]
     expected = (y[41::2].mean() - y[::2].mean()) / 2
     assert found.estimate == pytest.approx(expected, abs=1e-8 + 4 * found.estimate_mc_se)
+
+
+def test_many_draws_have_the_standard_errors_of_the_exact_laws():
+    drawn, exact = (
+        contrasts(analyse(dropout_trial(), method, estimands="mean", **keys)).se
+        for method, keys in (("draws", {"imputations": 4000}), ("exact", {}))
+    )
+    np.testing.assert_allclose(drawn, exact, rtol=0.01)

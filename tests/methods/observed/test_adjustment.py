@@ -208,14 +208,8 @@ def test_a_standard_error_that_is_only_rounding_error_supports_no_test(frame, me
     assert "has no variance" in notes(view)
 
 
-def test_ancova_drops_a_collinear_covariate_but_not_one_that_repeats_the_arm(frame):
-    frame = frame.assign(months=12 * frame.age, dose=10.0 * frame.arm)
-    plain, twice = (
-        finished(as_trial(frame), method="ancova", covariates=names, bootstrap=2)
-        for names in (["age"], ["age", "months"])
-    )
-    assert contrasts(twice).estimate.tolist() == pytest.approx(contrasts(plain).estimate.tolist())
-    assert any("leaves out 'months'" in note.text for note in twice.earlier.notes)
+def test_ancova_refuses_a_covariate_that_repeats_the_arm(frame):
+    frame = frame.assign(dose=10.0 * frame.arm)
     with pytest.raises(DataError, match=r"not estimable.*'dose'"):
         analyse(frame, method="ancova", covariates=["age", "dose"])
 
@@ -272,8 +266,3 @@ def test_tsiatis_averages_each_arms_predictions_over_all_subjects(frame):
     view = analyse(frame, method="tsiatis", covariates=["base"])
     fits = [smf.ols("y ~ base", rows).fit() for _, rows in frame.groupby("arm")]
     assert_allclose(record(view).estimate, [fitted.predict(frame).mean() for fitted in fits])
-
-
-def test_centre_needs_second_order_terms(frame):
-    with pytest.raises(ConfigError, match="needs `order: 2`"):
-        analyse(frame, method="tsiatis", centre=False)

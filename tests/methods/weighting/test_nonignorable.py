@@ -232,15 +232,16 @@ def test_a_category_with_no_respondent_is_dropped_with_a_warning():
     trial = simulated()
     site = trial.columns["site"].values
     outcome = np.where(site[:, None] == 2, np.nan, trial.outcome)
-    trial = replace(
-        trial, outcome=outcome, columns={**trial.columns, "b": Column(1.0 * (site == 1))}
-    )
+    shares = np.bincount(trial.arm, site == 1) / np.bincount(trial.arm, site < 2)
+    average = Column(np.where(site == 2, shares[trial.arm], site))
+    trial = replace(trial, outcome=outcome, columns={**trial.columns, "b": average})
     view = analyse(trial, covariates="site", variance="profile")
     expected = arm_rows(analyse(trial, covariates="b", variance="profile"))
     pd.testing.assert_frame_equal(arm_rows(view), expected)
     assert "unlike every respondent in 'site[c]'" in notes_of(view)
-    with pytest.raises(DataError, match="no respondent in the same categories"):
-        analyse(trial, instruments=["u", "site"], fit="kernel")
+    for keys in ({"instruments": ["u", "site"]}, {"covariates": "site"}):
+        with pytest.raises(DataError, match="no respondent in the same categories"):
+            analyse(trial, fit="kernel", **keys)
 
 
 @pytest.mark.parametrize("keys", [{"tolerated_failures": 0.5}, {"variance": "profile"}])
@@ -251,12 +252,6 @@ def test_each_visit_is_analysed_on_its_own(keys):
     separate = [arm_rows(analyse(one, **keys))[columns] for one in (first, second)]
     together = arm_rows(analyse(both, at="all", **keys))[columns]
     np.testing.assert_allclose(together, np.vstack(separate))
-
-
-def test_unused_keys_are_reported():
-    notes = notes_of(analyse(simulated(), gamma=0.2, bandwidth=0.3))
-    assert "`bandwidth` is not used" in notes
-    assert "`instruments` are not used" in notes
 
 
 @pytest.mark.parametrize(
@@ -270,8 +265,6 @@ def test_unused_keys_are_reported():
         ({"gamma": 50}, ConfigError, "too extreme"),
         ({"gamma_grid": [0, 50]}, ConfigError, "gamma_grid: 50"),
         ({"variance": "closed_form"}, ConfigError, "estimated gamma"),
-        ({"variance": "jackknife", "bootstrap": 50}, ConfigError, "no effect"),
-        ({"variance": "profile", "bootstrap": 50}, ConfigError, "no effect"),
         ({"variance": "profile", "fit": "kernel"}, ConfigError, "`fit: kernel` does not go with"),
     ],
 )

@@ -1,8 +1,8 @@
 """Settings of the methods that adjust one visit's outcome for baseline covariates."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator
 
 from trialgap.config.analyses.common_settings import (
     MeanOnlySettings,
@@ -80,12 +80,6 @@ class TsiatisSettings(SemiparametricSettings):
     """1 offers the covariates for selection; 2 also offers their squares and products."""
     centre: bool = True
     """Centre covariates before multiplying them, so that their origins do not matter."""
-
-    @model_validator(mode="after")
-    def _centring_needs_products(self) -> Self:
-        if self.order == 1 and not self.centre:
-            raise ValueError("`centre` concerns squares and products, so it needs `order: 2`.")
-        return self
 
 
 class EmpiricalLikelihoodSettings(SemiparametricSettings):

@@ -12,7 +12,7 @@ from trialgap.config.analyses.common_settings import (
     TippingSettings,
     form_of,
 )
-from trialgap.config.analyses.estimand_settings import EstimandSettings, check_estimands
+from trialgap.config.analyses.estimand_settings import EstimandSettings, check_estimands, kind_of
 from trialgap.config.analyses.model_settings import ModelSettings
 from trialgap.config.analyses.small_sample_settings import SmallSampleSettings
 from trialgap.config.base import Label, OneOrMore, Replicates, Settings, Stage
@@ -165,3 +165,9 @@ class ConditionalMeanSettings(ImputationSettings, SmallSampleSettings):
     """This method draws nothing, so a number here has no effect."""
     small_sample_correction: Annotated[bool, Stage.ESTIMATE] = False
     """Use t, and make up a bootstrap's shortfall. By default the normal law applies, as in rbmi."""
+
+    @property
+    def bootstraps(self) -> bool:
+        """For every estimand, or for the quantiles alone."""
+        quantiles = any(kind_of(one) in ("quantile", "distribution") for one in self.estimands)
+        return quantiles or self.resampling == "bootstrap"

@@ -78,9 +78,6 @@ class NonignorableSettings(MeanOnlySettings, ResamplingSettings, TippingSettings
                 f"{unserved[0]} does not go with `variance: profile`. Remove it, or use "
                 "`variance: bootstrap`."
             )
-        for key in _BOOTSTRAP_KEYS:
-            if self.variance != "bootstrap" and not self.is_default(key):
-                raise ValueError(f"`{key}` has no effect with `variance: {self.variance}`.")
         return self
 
     def _beyond_profile(self) -> list[str]:

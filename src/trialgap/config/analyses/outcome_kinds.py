@@ -1,6 +1,7 @@
 """Whether an analysis suits its endpoint's kind of outcome, and if not, what would."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 from trialgap.config.analyses import settings_classes
 from trialgap.config.analyses.common_settings import AnalysisSettings
@@ -21,6 +22,13 @@ _ESTIMANDS = {
 }
 _OF_EVENTS = ("rate", "hazard", "survival", "restricted_mean")
 _ASSUMPTIONS = ("mar", "jump_to_reference", "copy_reference")
+_ONLY_FOR = {
+    "model": ("continuous",),
+    "earlier_visits": ("binary",),
+    "adjust": ("continuous", "binary"),
+    "strata": ("continuous", "binary", "time_to_event"),
+}
+"""Keys of the imputation methods, with the kinds of outcome that have them."""
 LARGEST_SHIFT = 5.0
 """Of a log rate or log hazard: a multiple of about 150."""
 
@@ -30,7 +38,17 @@ def outcome_mismatch(settings: AnalysisSettings, kind: str) -> str | None:
     if kind not in settings.modules:
         return _wrong_method(settings, kind)
     problems = _for_events(settings, kind) if kind in _ESTIMANDS else _for_visits(settings, kind)
-    return next(problems, None)
+    return next(chain(problems, _keys_of_other_kinds(settings, kind)), None)
+
+
+def _keys_of_other_kinds(settings: AnalysisSettings, kind: str) -> Iterator[str]:
+    for key, kinds in _ONLY_FOR.items() if isinstance(settings, ImputationSettings) else ():
+        if kind not in kinds and key in vars(settings) and not settings.is_default(key):
+            yield (
+                f"{key}: this does not apply to {_NAMES[kind]}, only to "
+                f"{joined([_NAMES[one] for one in kinds], 'or')}. Remove it; `covariates` always "
+                "inform the imputation."
+            )
 
 
 def _wrong_method(settings: AnalysisSettings, kind: str) -> str:
@@ -104,13 +122,6 @@ def _for_events(settings: AnalysisSettings, kind: str) -> Iterator[str]:
 
 
 def _for_imputed_events(settings: ImputationSettings, kind: str) -> Iterator[str]:
-    idle = ["model", "bootstrap", "earlier_visits", "adjust", *["strata"] * (kind == "count")]
-    for key in idle:
-        if key in vars(settings) and not settings.is_default(key):
-            yield (
-                f"{key}: this does not apply to {_NAMES[kind]}. Remove it; `covariates` enter "
-                "both the imputation and the analysis."
-            )
     for one in vars(settings).get("assumptions", ()):
         for name in [one] if isinstance(one, str) else [*one.reasons.values(), one.without_event]:
             if name not in _ASSUMPTIONS:

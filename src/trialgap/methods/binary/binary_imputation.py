@@ -8,7 +8,7 @@ import numpy as np
 from trialgap.config.analyses.imputation_settings import MultipleImputationSettings, name_of
 from trialgap.core.arrays import Bools, Floats
 from trialgap.core.errors import ConfigError
-from trialgap.core.outputs import Note, Output, Target
+from trialgap.core.outputs import Output, Target
 from trialgap.core.record import ArmEstimates
 from trialgap.core.trial import Trial
 from trialgap.core.wording import joined
@@ -30,7 +30,6 @@ from trialgap.methods.scenarios import (
     assumptions_named,
     refers_to_an_arm,
     scenarios,
-    unused_reference,
 )
 from trialgap.methods.shifts import (
     arm_shifts,
@@ -47,8 +46,6 @@ _MAP_REACH = 4.0
 
 
 def fit(context: Step) -> Output:
-    _refuse(context, "model", "Choose the predictors with `covariates` and `earlier_visits`.")
-    _refuse(context, "bootstrap", "Each imputation has one resample: remove it.")
     return fit_models(context)
 
 
@@ -60,7 +57,7 @@ def impute(context: Step) -> Output:
             f"{joined(list(ASSUMPTIONS), 'or')}, with any `delta`; or `after_event: failure`."
         )
     assumed = scenarios(fitted_trial(context), settings)
-    output = Output(notes=[*(n for one in assumed for n in one.notes), *unused_reference(settings)])
+    output = Output(notes=[note for one in assumed for note in one.notes])
     if all(one.kept_out.any() for one in assumed):  # show a model that some result rests on
         output += fit_models(context, assumed[0].kept_out)
     unshifted = np.ones((settings.imputations, len(context.trial.arms)))
@@ -79,9 +76,6 @@ def estimate(context: Step) -> Output:
             target = context.mean_target(name_of(assumption), visit)
             estimates[target] = require_estimates(trial, record, target.visit)
             notes += on_model
-    if not settings.is_default("df"):
-        text = "`df` has no effect: for rates, Barnard and Rubin's degrees of freedom are Rubin's."
-        notes.append(Note(text, warning=True))
     return Output(notes=notes, estimates=estimates)
 
 
@@ -141,11 +135,6 @@ def odds_multipliers(trial: Trial, settings: MultipleImputationSettings) -> Floa
     if np.abs(shifts).max() > _LARGEST_SHIFT:
         raise ConfigError(f"delta: a shift in log odds must lie within ±{_LARGEST_SHIFT:g}.")
     return np.exp(shifts)
-
-
-def _refuse(context: Step, key: str, advice: str) -> None:
-    if not context.settings.is_default(key):
-        raise ConfigError(f"{key}: this setting does not apply to a binary outcome. {advice}")
 
 
 def _shifted(

@@ -3,20 +3,17 @@
 Wolbers, Noci, Delmar, Gower-Page, Yiu and Bartlett (2022), Pharm Stat 21, 1246-1257.
 """
 
-from trialgap.config.analyses.estimand_settings import DistributionEstimand, QuantileEstimand
 from trialgap.config.analyses.imputation_settings import ConditionalMeanSettings
 from trialgap.core.outputs import Output, Target
 from trialgap.estimation.estimands import Quantiles
-from trialgap.methods.context import Context, Stress
+from trialgap.methods.completed_data import CompletedData
+from trialgap.methods.context import Context, Occasion, Stress
 from trialgap.methods.normal.delta_stress import stress_of
 from trialgap.methods.normal.estimate_stage import ModelsFor, estimate_all
 from trialgap.methods.normal.imputation_models import Models, fit_every_outcome, fit_for_assumptions
-from trialgap.methods.normal.imputation_wording import (
-    describe_imputation,
-    unused_key,
-    variance_meaning,
-)
+from trialgap.methods.normal.imputation_wording import describe_imputation, variance_meaning
 from trialgap.methods.normal.impute_stage import LAWS, impute_all
+from trialgap.methods.normal.joint_draws import completed_scores
 from trialgap.methods.normal.resampled_completion import ExactCompletion
 from trialgap.methods.small_samples import describe_correction
 from trialgap.methods.subject_weights import describe_strata, resampling
@@ -29,25 +26,24 @@ def fit(context: Step) -> Output:
 
 
 def impute(context: Step) -> Output:
-    unused = unused_key(context.settings, "imputations", "this method draws nothing")
-    return impute_all(_models(context), laws=LAWS) + unused
+    return impute_all(_models(context), laws=LAWS)
 
 
 def estimate(context: Step) -> Output:
     settings, output = context.settings, Output()
-    if settings.resampling == "jackknife" and _has_quantiles(settings):
+    if settings.resampling == "jackknife" and settings.bootstraps:
         output = fit_for_assumptions(Models(context, resampling(context, "bootstrap")))
     models = _models(context).knowing(output)
-    output += estimate_all(models, ExactCompletion, _bootstrap_for_quantiles(models))
-    if settings.resampling == "jackknife" and not _has_quantiles(settings):
-        for key in ("bootstrap", "strata")[: 1 if settings.adjust == "mantel_haenszel" else 2]:
-            output += unused_key(settings, key, "set `resampling: bootstrap` to use it")
-    return output
+    return output + estimate_all(models, ExactCompletion, _bootstrap_for_quantiles(models))
 
 
 def stress(context: Step, target: Target) -> Stress:
     models = _models(context)
     return stress_of(models, target, ExactCompletion, _bootstrap_for_quantiles(models))
+
+
+def completed_data(context: Step, at: Occasion) -> list[CompletedData]:
+    return list(completed_scores(_models(context), at))
 
 
 def describe(context: Step) -> str:
@@ -60,7 +56,7 @@ def describe(context: Step) -> str:
         method += ", or by its whole conditional distribution for estimands other than the mean"
     source = f"{settings.bootstrap} bootstrap samples drawn within {describe_strata(settings)}"
     if settings.resampling == "jackknife":
-        quantiles = f" (for quantiles, from {source})" if _has_quantiles(settings) else ""
+        quantiles = f" (for quantiles, from {source})" if settings.bootstraps else ""
         source = f"the jackknife{quantiles}"
     variance = f"Standard errors come from {source}, refitting the model each time."
     variance += describe_correction(settings) + variance_meaning(settings, anchored=False)
@@ -75,9 +71,3 @@ def _bootstrap_for_quantiles(models: Models) -> ModelsFor:
     """The jackknife is inconsistent for a quantile."""
     bootstrap = Models(models.context, resampling(models.context, "bootstrap"))
     return lambda estimand: bootstrap if isinstance(estimand, Quantiles) else models
-
-
-def _has_quantiles(settings: ConditionalMeanSettings) -> bool:
-    return any(
-        isinstance(one, QuantileEstimand | DistributionEstimand) for one in settings.estimands
-    )

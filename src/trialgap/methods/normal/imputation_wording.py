@@ -15,7 +15,7 @@ from trialgap.config.analyses.imputation_settings import (
     MultipleImputationSettings,
 )
 from trialgap.core.labels import counted
-from trialgap.core.outputs import Note, Output
+from trialgap.core.outputs import Note
 from trialgap.core.trial import Trial
 from trialgap.core.wording import assumption_name, estimand_name, joined, sentence_case
 from trialgap.methods.assumption_wording import describe_assumptions
@@ -58,12 +58,6 @@ def about_scenarios(sharing: Sequence[Scenario], notes: Sequence[Note]) -> list[
 def baseline_carried(count: int) -> Note:
     who = f"{counted(count, 'subject')} with no visit before their event or dropout"
     return Note(f"Under last mean carried forward, the baseline is carried forward for {who}.")
-
-
-def unused_key(settings: ImputationSettings, key: str, because: str) -> Output:
-    """A warning if the plan changed a key that nothing reads."""
-    note = Note(f"`{key}` has no effect: {because}.", warning=True)
-    return Output(notes=[] if settings.is_default(key) else [note])
 
 
 def describe_imputation(context: Context[ImputationSettings], method: str, variance: str) -> str:

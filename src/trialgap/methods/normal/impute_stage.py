@@ -12,7 +12,6 @@ from trialgap.core.limits import require_room
 from trialgap.core.outputs import Cube, Output
 from trialgap.methods.normal.imputation_models import Models, fit_for_assumptions
 from trialgap.methods.normal.imputer import Imputer, imputer_for
-from trialgap.methods.scenarios import unused_reference
 
 Kind = tuple[Mapping[str, Sequence[str] | None], Callable[[Imputer], Floats]]
 """The axis of a cube's rows, and its (rows, m) values for an imputer."""
@@ -62,7 +61,6 @@ def impute_all(models: Models, **kinds: Kind) -> Output:
         "subject": np.array([models.trial.subjects[i] for _, i in cells], dtype=object),
     }
     notes = [note for row in imputers for one in row for note in one.notes]
-    notes += unused_reference(models.settings)
     return fitted + Output(cubes, {"missing_outcomes": table}, notes)
 
 

@@ -3,19 +3,16 @@
 from functools import partial
 
 from trialgap.config.analyses.imputation_settings import MultipleImputationSettings
-from trialgap.core.errors import ConfigError
 from trialgap.core.outputs import Output, Target
-from trialgap.methods.context import Context, Stress
+from trialgap.methods.completed_data import CompletedData
+from trialgap.methods.context import Context, Occasion, Stress
 from trialgap.methods.normal.completion import RubinCompletion
 from trialgap.methods.normal.delta_stress import stress_of
 from trialgap.methods.normal.estimate_stage import Completer, estimate_all
 from trialgap.methods.normal.imputation_models import Models, fit_every_outcome
-from trialgap.methods.normal.imputation_wording import (
-    describe_imputation,
-    unused_key,
-    variance_meaning,
-)
+from trialgap.methods.normal.imputation_wording import describe_imputation, variance_meaning
 from trialgap.methods.normal.impute_stage import draws, impute_all
+from trialgap.methods.normal.joint_draws import completed_scores
 from trialgap.methods.subject_weights import describe_strata, resampling
 
 Step = Context[MultipleImputationSettings]
@@ -24,13 +21,7 @@ _DF_RULES = {"barnard_rubin": "Barnard and Rubin (1999)", "rubin": "Rubin (1987)
 
 
 def fit(context: Step) -> Output:
-    if context.settings.earlier_visits is not None:
-        raise ConfigError(
-            "earlier_visits: this key is for binary outcomes; a continuous one is always imputed "
-            "from all visits. Remove it."
-        )
-    unused = unused_key(context.settings, "bootstrap", "each imputation has one resample")
-    return fit_every_outcome(_models(context)) + unused
+    return fit_every_outcome(_models(context))
 
 
 def impute(context: Step) -> Output:
@@ -44,6 +35,10 @@ def estimate(context: Step) -> Output:
 
 def stress(context: Step, target: Target) -> Stress:
     return stress_of(_models(context), target, _completer(context))
+
+
+def completed_data(context: Step, at: Occasion) -> list[CompletedData]:
+    return list(completed_scores(_models(context), at))
 
 
 def describe(context: Step) -> str:

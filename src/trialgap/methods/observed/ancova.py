@@ -31,7 +31,7 @@ def fit(context: Step) -> Output:
 
 
 def estimate(context: Step) -> Output:
-    return estimate_visits(context, "mcar")
+    return estimate_visits(context, "mcar", context.settings.covariates)
 
 
 def describe(context: Step) -> str:

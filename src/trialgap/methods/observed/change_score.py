@@ -11,7 +11,7 @@ import numpy as np
 from trialgap.config.analyses.adjustment_settings import ChangeScoreSettings
 from trialgap.core.arrays import Floats
 from trialgap.core.errors import ConfigError
-from trialgap.core.outputs import Note, Output
+from trialgap.core.outputs import Output
 from trialgap.core.trial import SUCCESS_AT_BASELINE, Trial
 from trialgap.estimation.arm_means import ArmMeans
 from trialgap.methods.baseline_design import completers
@@ -35,7 +35,7 @@ def fit(context: Step) -> Output:
 
 
 def estimate(context: Step) -> Output:
-    return estimate_visits(context, "mcar")
+    return estimate_visits(context, "mcar", [], origin=_baseline(context.trial))
 
 
 def describe(context: Step) -> str:
@@ -92,10 +92,6 @@ def _adjust(context: Step, visit: int) -> Adjustment:
         influence[rows, arm] += (change[rows] - changes[arm]) / len(rows)
         parts[arm] = len(rows) * np.cov(influence[rows], rowvar=False)
 
-    notes = complete_case_notes(trial, visit)
-    if context.settings.covariates not in ([], [trial.baseline_name]):
-        text = "This method adjusts for the baseline alone: `covariates` are not used."
-        notes.append(Note(text, warning=True))
     parameters = [Parameter(arm, "mean", "change") for arm in trial.arms]
     return Adjustment(
         refit(ones),
@@ -104,5 +100,5 @@ def _adjust(context: Step, visit: int) -> Adjustment:
         influence,
         outcomes_per_coefficient=counts.min(),
         model=(parts.sum(axis=0), parts * np.sqrt(2 / (counts - 1))[:, None, None]),
-        notes=notes,
+        notes=complete_case_notes(trial, visit),
     )

@@ -12,6 +12,7 @@ import numpy as np
 
 from trialgap.config.analyses.adjustment_settings import KochSettings
 from trialgap.core.arrays import Bools, Floats, Ints
+from trialgap.core.design import without_aliased
 from trialgap.core.errors import DataError
 from trialgap.core.outputs import Note, Output
 from trialgap.core.terms import main_effects
@@ -48,7 +49,7 @@ def fit(context: Step) -> Output:
 
 
 def estimate(context: Step) -> Output:
-    return estimate_visits(context, "mcar")
+    return estimate_visits(context, "mcar", context.settings.covariates)
 
 
 def describe(context: Step) -> str:
@@ -62,7 +63,11 @@ def describe(context: Step) -> str:
 
 def _adjust(context: Step, visit: int) -> Adjustment:
     trial = context.trial
-    covariates = baseline_design(trial, main_effects(context.settings.covariates))
+    covariates, left_out = without_aliased(
+        baseline_design(trial, main_effects(context.settings.covariates)),
+        trial.observed[:, visit],
+        f"At {visit_name(trial.visits[visit])}",
+    )
     names, members = covariates.names[1:], completers(trial, visit)
     design = ScaledDesign.of(covariates.matrix)
     arms = [(design.rows(rows), trial.outcome[rows, visit]) for rows in members]
@@ -84,7 +89,7 @@ def _adjust(context: Step, visit: int) -> Adjustment:
         events = {"lost a covariate and were fitted without it": lost}
         return Batch(means, np.hstack([found.unadjusted, slopes]), events)
 
-    notes = [*complete_case_notes(trial, visit), *unadjusted_notes(covariates)]
+    notes = [*complete_case_notes(trial, visit), *left_out, *unadjusted_notes(covariates)]
     if dropped := [
         name for j, name in enumerate(names) if not plain.kept[0, j :: len(names)].all()
     ]:

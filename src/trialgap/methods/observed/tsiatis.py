@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
 from trialgap.config.analyses.adjustment_settings import TsiatisSettings
 from trialgap.core.arrays import Floats
-from trialgap.core.design import Design
-from trialgap.core.errors import ConfigError
+from trialgap.core.design import Design, aliased_columns
+from trialgap.core.errors import ConfigError, listing
 from trialgap.core.outputs import Note, Output
 from trialgap.core.terms import main_effects
 from trialgap.core.trial import Trial
@@ -42,7 +43,7 @@ def fit(context: Step) -> Output:
 
 
 def estimate(context: Step) -> Output:
-    return estimate_visits(context, "mar", own_slopes=True)
+    return estimate_visits(context, "mar", context.settings.covariates, own_slopes=True)
 
 
 def describe(context: Step) -> str:
@@ -92,6 +93,7 @@ def _adjust(context: Step, candidates: Design, visit: int) -> Adjustment:
     ones = np.ones((1, len(trial.subjects)))
     fits = select(ones)
     notes = [*_missing_notes(trial, visit), *unadjusted_notes(candidates)]
+    notes += _redundancy_notes(context, visit)
     influence = np.zeros((len(trial.subjects), len(arms)))
     for arm, ((rows, own, outcome), fitted) in enumerate(zip(arms, fits, strict=True)):
         coefficients, chosen = fitted.coefficients[0], own.matrix[:, fitted.kept[0]]
@@ -101,7 +103,7 @@ def _adjust(context: Step, candidates: Design, visit: int) -> Adjustment:
         influence[:, arm] = design.matrix[:, 1:] @ coefficients[1:] / len(trial.subjects)
         influence[rows, arm] += regression_influence(chosen, residuals, intercept)[:, 0]
         selected = joined([candidates.names[j] for j in np.flatnonzero(fitted.kept[0])[1:]])
-        where = f"arm {trial.arms[arm]} at {visit_name(trial.visits[visit])}"
+        where = f"{trial.arm_called(trial.arms[arm])} at {visit_name(trial.visits[visit])}"
         notes.append(Note(f"Terms selected in {where}: {selected or 'none'}."))
     return Adjustment(
         average(fits, ones),
@@ -112,6 +114,20 @@ def _adjust(context: Step, candidates: Design, visit: int) -> Adjustment:
         cells_per_replicate=design.width**2,
         notes=notes,
     )
+
+
+def _redundancy_notes(context: Step, visit: int) -> list[Note]:
+    """Such columns stay on offer: the sum of two others may serve where both would not enter."""
+    trial = context.trial
+    design = baseline_design(trial, main_effects(context.settings.covariates))
+    if not (aliased := aliased_columns(design.matrix[trial.observed[:, visit]])).any():
+        return []
+    text = (
+        f"At {visit_name(trial.visits[visit])}, each of {listing(compress(design.names, aliased))} "
+        "is constant or follows from the other terms among the subjects fitted. The selection "
+        "leaves out whichever adds nothing."
+    )
+    return [Note(text)]
 
 
 def _missing_notes(trial: Trial, visit: int) -> list[Note]:

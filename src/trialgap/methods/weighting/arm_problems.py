@@ -1,16 +1,20 @@
 """From the plan's working models to each arm's empirical-likelihood problem."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from trialgap.config.analyses.adjustment_settings import EmpiricalLikelihoodSettings
-from trialgap.core.design import Design
+from trialgap.core.arrays import Ints
+from trialgap.core.design import Design, aliased_columns, aliasing_of, without_aliased
 from trialgap.core.errors import ConfigError, DataError
+from trialgap.core.outputs import Note
 from trialgap.core.terms import Term, main_effects, parse_terms
 from trialgap.core.trial import Trial
-from trialgap.methods.baseline_design import baseline_design, completers
+from trialgap.core.wording import visit_name
+from trialgap.methods.baseline_design import baseline_design
 from trialgap.methods.visit_fits import Parameter
 from trialgap.models.least_squares import ScaledDesign
 from trialgap.models.weighted_mean import WeightedMean
@@ -25,6 +29,7 @@ class ArmProblem:
     """The names of the columns that are balanced directly, the intercept first."""
     models: Mapping[str, Sequence[str]]
     """The name of each model whose predictions are balanced, with its columns' names."""
+    notes: Sequence[Note] = ()
 
     @property
     def constraints(self) -> list[str]:
@@ -56,37 +61,53 @@ def models_by_arm(
 def arm_problems(
     trial: Trial, settings: EmpiricalLikelihoodSettings, visit: int
 ) -> list[ArmProblem]:
-    designs: dict[tuple[Term, ...], tuple[Design, ScaledDesign]] = {}
+    @cache
+    def design_of(terms: tuple[Term, ...], key: str) -> Design:
+        return baseline_design(trial, terms, key if getattr(settings, key) else "covariates")
 
-    def design_of(terms: Sequence[Term], key: str) -> tuple[Design, ScaledDesign]:
-        if tuple(terms) not in designs:
-            design = baseline_design(trial, terms, key if getattr(settings, key) else "covariates")
-            designs[tuple(terms)] = design, ScaledDesign.of(design.matrix)
-        return designs[tuple(terms)]
+    return [_problem(trial, settings, arm, visit, design_of) for arm in range(len(trial.arms))]
 
-    outcome_models = models_by_arm(trial, settings, "outcome_models")
-    response_models = models_by_arm(trial, settings, "response_models")
-    identity, problems = settings.constraints == "identity", []
-    for arm, rows in enumerate(completers(trial, visit)):
-        members, outcome = np.flatnonzero(trial.arm == arm), trial.outcome[rows, visit]
-        responded = trial.observed[members, visit].astype(float)
-        direct = [term for model in outcome_models[arm] for term in model] if identity else []
-        terms, scaled_terms = design_of(direct, "outcome_models")
-        models, names = [], {}
-        for number, model in enumerate([] if identity else outcome_models[arm], start=1):
-            design, scaled = design_of(model, "outcome_models")
-            names[f"outcome model {number}"] = design.names
-            models.append(WorkingModel(scaled, rows, outcome, logistic=trial.binary))
-        for number, model in enumerate(response_models[arm], start=1):
-            design, scaled = design_of(model, "response_models")
-            if not responded.all():
-                names[f"response model {number}"] = design.names
-                models.append(WorkingModel(scaled, members, responded, logistic=True))
-        population = (trial.arm == arm) | (settings.calibrate_to == "all_arms")
-        mean = WeightedMean(rows, outcome, population, scaled_terms, models)
-        problems.append(ArmProblem(trial.arms[arm], mean, terms.names, names))
-        _require_subjects(problems[-1], trial.visits[visit])
-    return problems
+
+def _problem(
+    trial: Trial,
+    settings: EmpiricalLikelihoodSettings,
+    arm: int,
+    visit: int,
+    design_of: Callable[[tuple[Term, ...], str], Design],
+) -> ArmProblem:
+    members = np.flatnonzero(trial.arm == arm)
+    responded = trial.observed[members, visit]
+    rows, outcome = members[responded], trial.outcome[members[responded], visit]
+    where = f"In {trial.arm_called(trial.arms[arm])} at {visit_name(trial.visits[visit])}"
+    notes: list[Note] = []
+
+    def fitted_to(subjects: Ints, terms: Sequence[Term], key: str) -> Design:
+        whole = design_of(tuple(terms), key)
+        if len(subjects) <= len(whole.names) - aliased_columns(whole.matrix).sum():
+            return whole  # to be refused: dropping columns would hide that subjects are too few
+        design, dropped = without_aliased(whole, subjects, where)
+        guessed = bool(dropped and aliasing_of(whole, subjects).undetermined(whole.matrix).any())
+        notes.extend(replace(note, warning=guessed) for note in dropped)
+        return design
+
+    outcome_models = models_by_arm(trial, settings, "outcome_models")[arm]
+    response_models = models_by_arm(trial, settings, "response_models")[arm]
+    identity = settings.constraints == "identity"
+    direct = [term for model in outcome_models for term in model] if identity else []
+    terms, models, names = fitted_to(rows, direct, "outcome_models"), [], {}
+    for number, model in enumerate([] if identity else outcome_models, start=1):
+        design = fitted_to(rows, model, "outcome_models")
+        names[f"outcome model {number}"] = design.names
+        models.append(WorkingModel(ScaledDesign.of(design.matrix), rows, outcome, trial.binary))
+    for number, model in enumerate([] if responded.all() else response_models, start=1):
+        design = fitted_to(members, model, "response_models")
+        names[f"response model {number}"] = design.names
+        models.append(WorkingModel(ScaledDesign.of(design.matrix), members, 1.0 * responded, True))
+    population = (trial.arm == arm) | (settings.calibrate_to == "all_arms")
+    mean = WeightedMean(rows, outcome, population, ScaledDesign.of(terms.matrix), models)
+    problem = ArmProblem(trial.arms[arm], mean, terms.names, names, notes)
+    _require_subjects(problem, trial.visits[visit])
+    return problem
 
 
 def _require_subjects(problem: ArmProblem, visit: str) -> None:

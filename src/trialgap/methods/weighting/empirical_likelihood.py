@@ -34,7 +34,9 @@ def fit(context: Step) -> Output:
 
 
 def estimate(context: Step) -> Output:
-    return estimate_visits(context, "mar", own_slopes=True)
+    by_arm = models_by_arm(context.trial, context.settings, "outcome_models")
+    names = [name for models in by_arm for model in models for term in model for name in term]
+    return estimate_visits(context, "mar", list(dict.fromkeys(names)), own_slopes=True)
 
 
 def describe(context: Step) -> str:
@@ -76,7 +78,10 @@ def _adjust(context: Step, visit: int) -> Adjustment:
     notes = _plan_notes(context)
     for problem in problems:
         _require_solution(problem, trial.visits[visit], settings)
-        notes += _arm_notes(problem, trial.visits[visit])
+        notes += [
+            *problem.notes,
+            *_arm_notes(problem, trial.arm_called(problem.arm), trial.visits[visit]),
+        ]
     plain = [problem.mean.plain for problem in problems]
     augmented = any(fitted.solution.augmented[0] for fitted in plain)
     widths = [
@@ -140,20 +145,15 @@ def _require_solution(
 
 
 def _plan_notes(context: Step) -> list[Note]:
-    trial, settings, notes = context.trial, context.settings, []
-    if trial.observed[:, context.visits()].all():
-        if settings.response_models:
-            notes.append(Note("No outcome is missing, so `response_models` are not used."))
-        if settings.calibrate_to == "own_arm":
-            text = "No outcome is missing, so `calibrate_to: own_arm` leaves the means unadjusted."
-            notes.append(Note(text, warning=True))
-    if settings.covariates and all(isinstance(getattr(settings, key), list) for key in _KEYS):
-        notes.append(Note("The listed models replace `covariates`, whose balance is only shown."))
-    return notes
+    complete = context.trial.observed[:, context.visits()].all()
+    if not complete or context.settings.calibrate_to == "all_arms":
+        return []
+    text = "No outcome is missing, so `calibrate_to: own_arm` leaves the means unadjusted."
+    return [Note(text, warning=True)]
 
 
-def _arm_notes(problem: ArmProblem, visit: str) -> list[Note]:
-    fitted, where = problem.mean.plain, f"In arm {problem.arm} at {visit_name(visit)},"
+def _arm_notes(problem: ArmProblem, arm: str, visit: str) -> list[Note]:
+    fitted, where = problem.mean.plain, f"In {arm} at {visit_name(visit)},"
     solution, observed, warnings = fitted.solution, len(problem.mean.rows), []
     if len(problem.constraints) == 1:
         warnings.append(

@@ -37,6 +37,8 @@ class ResponseArm:
     binary: bool
     notes: list[Note]
     """On the columns that this arm's model leaves out."""
+    unlike: int
+    """How many subjects are at a covariate's level that no respondent has."""
 
     @property
     def where(self) -> str:
@@ -80,7 +82,7 @@ class ResponseArm:
             )
         on_index = None if settings.smooth_on is None else settings.smooth_on == "index"
         kernel = Kernel(self.data, settings.bandwidth, on_index)
-        if unmatched := kernel.unmatched():
+        if unmatched := kernel.unmatched() or (0 if kernel.on_index else self.unlike):
             raise DataError(
                 f"{self.where}: {unmatched} subjects with a missing outcome have no respondent in "
                 f"the same categories of {listing([*settings.covariates, *settings.instruments])}. "

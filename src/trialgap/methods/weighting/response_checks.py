@@ -11,8 +11,7 @@ from trialgap.core.arrays import Floats
 from trialgap.core.outputs import Note
 from trialgap.core.wording import interval, joined, number, p_value, percent
 from trialgap.estimation.resampling import Scheme, from_replicates
-from trialgap.methods.weighting.response_arms import ResponseArm, Step, uses_kernel
-from trialgap.methods.weighting.response_designs import fixed_gammas
+from trialgap.methods.weighting.response_arms import ResponseArm, Step
 from trialgap.methods.weighting.response_profiles import Z_95
 from trialgap.models.response.diagnostics import (
     Shape,
@@ -165,32 +164,18 @@ def several_roots(arm: ResponseArm, roots: Floats) -> Note:
 
 
 def plan_notes(context: Step) -> list[Note]:
-    settings = context.settings
-    notes = [Note(text, warning=True) for text in _unused_keys(context)]
-    if _depends_on_origin(settings):
-        notes.append(
-            Note(
-                "After the kernel fit the weights need not sum to the arm's size, so the IPW mean "
-                "depends on where the outcome's zero lies: adding a constant to every outcome "
-                "changes the differences between arms. `estimator: ipw_normalised` does not."
-            )
-        )
-    return notes
+    if not _depends_on_origin(context.settings):
+        return []
+    text = (
+        "After the kernel fit the weights need not sum to the arm's size, so the IPW mean depends "
+        "on where the outcome's zero lies: adding a constant to every outcome changes the "
+        "differences between arms. `estimator: ipw_normalised` does not."
+    )
+    return [Note(text)]
 
 
 def _depends_on_origin(settings: NonignorableSettings) -> bool:
     return settings.fit == "kernel" and settings.estimator == "ipw"
-
-
-def _unused_keys(context: Step) -> list[str]:
-    settings = context.settings
-    if uses_kernel(settings):
-        return []
-    unused = [key for key in ("bandwidth", "smooth_on") if getattr(settings, key) is not None]
-    texts = [f"`{key}` is not used: calibration with IPW involves no kernel." for key in unused]
-    if settings.instruments and None not in fixed_gammas(context):
-        texts.append("`instruments` are not used: gamma is fixed, and no kernel smooths on them.")
-    return texts
 
 
 def _spread(gamma: float, replicates: Floats, scheme: Scheme) -> tuple[float, float, float]:

@@ -1,11 +1,18 @@
 """From a trial and its plan to the arms that `method: nonignorable` fits."""
 
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 
-from trialgap.core.arrays import Bools
-from trialgap.core.design import Design, aliased_columns, subject_design, without_aliased
+from trialgap.core.arrays import Bools, Floats
+from trialgap.core.design import (
+    Design,
+    aliased_columns,
+    aliasing_of,
+    subject_design,
+    without_aliased,
+)
 from trialgap.core.errors import ConfigError, DataError, listing
 from trialgap.core.outputs import Note
 from trialgap.core.terms import main_effects
@@ -27,16 +34,15 @@ def response_arms(context: Step, visit: int) -> list[ResponseArm]:
         # With one outcome for all, no model can move the mean, and fitting one could only fail.
         varies = np.nanmin(outcome) < np.nanmax(outcome)
         names = trial.arms[index], trial.visits[visit]
-        kept, notes = np.full(len(covariates.names), varies), list[Note]()
+        matrix, notes, unlike = covariates.matrix[members] * varies, list[Note](), 0
         if varies and np.isnan(outcome).any():
-            own = Design(covariates.matrix[members], covariates.names)
-            kept, notes = _estimable(own, ~np.isnan(outcome), arm_at_visit(*names))
-        data = arm_data(
-            outcome,
-            (covariates.matrix[members] * kept)[:, 1:],
-            instruments.matrix[members, 1:] * varies,
+            own, observed = replace(covariates, matrix=matrix), ~np.isnan(outcome)
+            unlike = int(aliasing_of(own, observed).undetermined(matrix).sum())
+            matrix, notes = _estimable(own, observed, arm_at_visit(*names))
+        data = arm_data(outcome, matrix[:, 1:], instruments.matrix[members, 1:] * varies)
+        arm = ResponseArm(
+            settings, *names, members, data, terms, gamma, trial.binary, notes, unlike
         )
-        arm = ResponseArm(settings, *names, members, data, terms, gamma, trial.binary, notes)
         if arm.estimates_gamma and data.instruments.shape[1] < len(instruments.names) - 1:
             columns = np.hstack([data.covariates, instruments.matrix[members, 1:]])
             used = (terms[0], *(terms[1 + column] for column in data.kept), *instruments.names[1:])
@@ -45,10 +51,11 @@ def response_arms(context: Step, visit: int) -> list[ResponseArm]:
     return arms
 
 
-def _estimable(covariates: Design, observed: Bools, where: str) -> tuple[Bools, list[Note]]:
-    """Which columns the respondents can be weighted on."""
+def _estimable(covariates: Design, observed: Bools, where: str) -> tuple[Floats, list[Note]]:
+    """The matrix, with zeros in the columns that the respondents cannot be weighted on."""
     design, notes = without_aliased(covariates, observed, f"In {where}")
-    kept = np.isin(covariates.names, design.names)
+    kept, matrix = np.isin(covariates.names, design.names), np.zeros_like(covariates.matrix)
+    matrix[:, kept] = design.matrix
     if notes and (unmatched := ~kept & ~aliased_columns(covariates.matrix)).any():
         text = (
             f"In {where}, some subjects with a missing outcome are unlike every respondent in "
@@ -56,7 +63,7 @@ def _estimable(covariates: Design, observed: Bools, where: str) -> tuple[Bools, 
             "other terms stand for them, which may bias the mean. Merge sparse levels."
         )
         notes.append(Note(text, warning=True))
-    return kept, notes
+    return matrix, notes
 
 
 def fixed_gammas(context: Step) -> list[float | None]:
