@@ -95,7 +95,7 @@ def test_without_data_nothing_is_about_one_subject(study):
     assert {name.split("/")[3] for name in stored} == {"test"}
     assert "results/trials/main/trial.json" not in files
 
-    figures = {name: content for name, content in files.items() if name.endswith(".svg")}
+    figures = {name: content for name, content in files.items() if "/figures/" in name}
     assert {name.split("_")[1] for name in figures} == {"forest", "tipping"}
     page = files["reports/report.html"]
     embedded = re.findall(rb'<img src="[^"]*base64,([\w+/=]+)', page)

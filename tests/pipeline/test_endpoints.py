@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from markupsafe import escape
 from typer.testing import CliRunner
 
 import trialgap
@@ -78,7 +79,7 @@ def test_pipeline_and_library_agree_with_each_other_and_with_pandas(study, tmp_p
     weights = frame.query("PARAMCD == 'W'").eval("percent = 100 * (AVAL / BASE - 1)")
     means = results.estimates.query("analysis == 'weight'").estimate[:2]
     np.testing.assert_allclose(means, weights.groupby("arm").percent.mean())
-    (filled,) = [text for text in results.notes.text if "replaced by the mean" in text]
+    (filled,) = [text for text in results.notes.text if "a gap takes the mean" in text]
     assert "age" in filled
     assert "spare" not in filled
 
@@ -96,7 +97,7 @@ def test_pipeline_and_library_agree_with_each_other_and_with_pandas(study, tmp_p
     ]
     assert list(trials[0].arm_labels.items()) == [("2", "Drug"), ("1", "Placebo")]
     page = (tmp_path / "reports" / "report.html").read_text("utf-8")
-    assert page.count("Body weight</h2>") == page.count(filled) == 1
+    assert page.count("Body weight</h2>") == page.count(str(escape(filled))) == 1
     assert "with 10 outcomes carried forward" in page
     assert "10 (25%) have no observed outcome" in page
 

@@ -59,13 +59,19 @@ def scenarios_of(
     return scenarios
 
 
+def is_shifted(analysis: Step) -> bool:
+    """Whether a delta moves its imputed values."""
+    delta = getattr(analysis.settings, "delta", {})
+    return any(delta.values() if isinstance(delta, dict) else (one.shift for one in delta))
+
+
 def _by_scenario(claims: Sequence[Claim]) -> dict[Scenario, Claim]:
     """A later analysis with the same assumption adds a scenario, and renames none."""
     found: dict[Scenario, Claim] = {}
     for claim in claims:
-        delta = getattr(claim.analysis.settings, "delta", {})
-        shifted = any(delta.values() if isinstance(delta, dict) else (one.shift for one in delta))
-        scenario = Scenario(claim.question.target.assumption + " + delta" * shifted)
+        scenario = Scenario(
+            claim.question.target.assumption + " + delta" * is_shifted(claim.analysis)
+        )
         if scenario in found or scenario.name == PLANNED:
             scenario = scenario._replace(analysis=claim.analysis.name)
         found[scenario] = claim

@@ -126,10 +126,6 @@ def parameter_name(parameter: str) -> str:
     return parameter.removeprefix("log ") if is_log_multiple(parameter) else parameter
 
 
-def parameter_value(parameter: str, value: float) -> str:
-    return number(math.exp(value) if is_log_multiple(parameter) else value)
-
-
 def level_name(confidence: float) -> str:
     return f"{100 * confidence:g}%"
 

@@ -38,7 +38,7 @@ def opening_blocks(endpoint: TrialContents, formats: Formats) -> Iterator[Block]
     sensitivity = [view for view in others if endpoint.role_of(view) == "sensitivity"]
     compared: set[str] = set()
     for view in leading:
-        claims = robustness_of(view, sensitivity)
+        claims = _in_order(view, robustness_of(view, sensitivity))
         compared |= {one.analysis.name for claim in claims for one in claim.others}
         title = "Primary result" if endpoint.role_of(view) == "primary" else "Main result"
         yield Heading(title + f": {names.analysis_name(view)}" * (len(leading) > 1))
@@ -52,6 +52,11 @@ def opening_blocks(endpoint: TrialContents, formats: Formats) -> Iterator[Block]
         yield Heading("Other analyses")
         yield other_analyses_grid(rest, formats)
     yield from _warnings(others)
+
+
+def _in_order(view: AnalysisView, claims: list[Robustness]) -> list[Robustness]:
+    rows = [claim.planned.test | {"claim": claim} for claim in claims]
+    return [row["claim"] for row in names.in_order(view.trial, rows)]
 
 
 def _visit(view: AnalysisView) -> str:
@@ -78,7 +83,7 @@ def _agreement(
     if lost := [name for name in endpoint.unfinished if endpoint.roles[name] == "sensitivity"]:
         yield Paragraph(f"{_quoted(lost)} did not finish, and might disagree.", warning=True)
     if not any(claim.others for claim in claims):
-        yield Paragraph("There is none of this result, so it rests on one assumption.")
+        yield Paragraph("None tests this result, so it rests on one assumption alone.")
         return
     for claim in claims:
         yield agreement_verdict(claim, formats, subject=_subject(claim, claims))

@@ -2,6 +2,7 @@
 
 import math
 
+from trialgap.analysis.claim_scenarios import is_shifted
 from trialgap.analysis.quantities import quantity_of
 from trialgap.config.analyses.estimand_settings import QuantileEstimand, ResponderEstimand, labelled
 from trialgap.core.labels import as_number
@@ -51,9 +52,7 @@ def analysis_name(view: AnalysisView) -> str:
 
 def assumed(view: AnalysisView, row: Row) -> str:
     """The results' `assumption` does not show a delta."""
-    return assumption_name(row["assumption"]) + ", with a delta" * bool(
-        vars(view.settings).get("delta")
-    )
+    return assumption_name(row["assumption"]) + ", with a delta" * is_shifted(view)
 
 
 def scale_name(view: AnalysisView, estimand: str = "mean") -> str:
