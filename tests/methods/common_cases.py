@@ -20,6 +20,7 @@ SCORES = ["y1", "y2", "y3"]
 SUCCESSES = ["s1", "s2", "s3"]
 _VISITS = {"visits": [1, 2, 3], "times": [1, 2, 6], "events": {"visit": "onset", "reason": "why"}}
 _LOSS = {"events": {"reason": "why_lost"}}
+ROLES = {"subject": "id", "arm": "arm", "control": "A"}
 ENDPOINTS = {
     "continuous": {"outcome": SCORES, "baseline": "y0", **_VISITS},
     "binary": {"outcome": SUCCESSES, "baseline": "s0", "success": 1, **_VISITS},
@@ -84,10 +85,12 @@ class Case:
     def fields(self):
         return settings_classes()[self.method].model_fields
 
-    def settings(self, **keys):
+    def written(self, **keys):
         quick = {key: value for key, value in QUICK.items() if key in self.fields}
-        raw = {"method": self.method, **quick, **_EXCEPT.get(self.method, {}), **keys}
-        return validated(parse_analysis, raw, source="analysis")
+        return {"method": self.method, **quick, **_EXCEPT.get(self.method, {}), **keys}
+
+    def settings(self, **keys):
+        return validated(parse_analysis, self.written(**keys), source="analysis")
 
     def run(self, frame=None, endpoint=None, **keys):
         """The finished analysis, of `SUBJECTS` and the kind's endpoint unless they are changed."""
@@ -104,8 +107,7 @@ CASES = [Case(name, kind) for name, cls in settings_classes().items() for kind i
 
 
 def _trial_settings(kind, keys):
-    raw = {"subject": "id", "arm": "arm", "control": "A", **ENDPOINTS[kind], **keys}
-    return validated(TrialSettings.model_validate, raw, source="trial")
+    return validated(TrialSettings.model_validate, ROLES | ENDPOINTS[kind] | keys, source="trial")
 
 
 @cache

@@ -11,8 +11,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.methods.common_cases import CASES, ENDPOINTS, SCORES, SUBJECTS, SUCCESSES, Case
+from tests.methods.common_cases import CASES, ENDPOINTS, ROLES, SCORES, SUBJECTS, SUCCESSES, Case
 from tests.support import table
+from trialgap import analyse
 from trialgap.analysis.methods_paragraph import methods_paragraph
 from trialgap.config.analyses import parse_analysis
 from trialgap.config.analyses.common_settings import Strategy
@@ -165,6 +166,15 @@ def test_what_else_is_asked_for_changes_no_result(case):
         more["estimands"] += ["hazard"] * ("assumptions" in case.fields)
     expected = estimates(case.run())
     assert_same(estimates(case.run(**more)).loc[expected.index], expected)
+
+
+@cases()
+def test_another_analysis_in_the_plan_changes_no_result(case):
+    other = case.written(covariates=["site", "u"] if case.settings().covariates else [])
+    plan = {"first": other, "analysis": case.written()}
+    rows = analyse(SUBJECTS, ROLES | ENDPOINTS[case.kind], plan, seed=1).estimates
+    found = rows[rows.analysis == "analysis"][FIGURES]
+    assert_allclose(found, table(case.run(), "estimates")[FIGURES], rtol=1e-9)
 
 
 @cases()
