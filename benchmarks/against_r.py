@@ -21,7 +21,7 @@ from trialgap.core.trial import Trial
 from trialgap.estimation.monte_carlo import monte_carlo_error
 from trialgap.ingest import trial_from_frame
 from trialgap.methods.context import Context
-from trialgap.methods.normal.mean_model import fit_model
+from trialgap.methods.normal.fitted_model import fit_model
 from trialgap.models.mmrm import infer_contrasts
 
 # R's optimiser stops at about 1e-4.

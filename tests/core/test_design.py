@@ -4,7 +4,7 @@ import patsy
 import pytest
 
 from tests.support import make_trial
-from trialgap.core.design import require_full_rank, subject_design, without_aliased
+from trialgap.core.design import aliased_columns, subject_design, without_aliased
 from trialgap.core.errors import ConfigError, DataError
 from trialgap.core.terms import parse_terms
 
@@ -40,16 +40,14 @@ def test_terms_are_never_evaluated(frame):
         design_of(frame, ["np.log(x)"])
 
 
-def test_collinear_terms_are_named(frame):
+def test_the_later_of_collinear_terms_is_the_aliased_one(frame):
     design = design_of(frame.assign(total=frame.x + 2 * frame.z + 5), ["x", "g", "z", "total"])
-    with pytest.raises(DataError, match="'total' is collinear with 'x', 'z'"):
-        require_full_rank(design.matrix, design.names, "model")
+    assert np.compress(aliased_columns(design.matrix), design.names).tolist() == ["total"]
 
 
 def test_covariate_far_from_zero_is_not_taken_for_the_intercept(frame):
     shifted = design_of(frame.assign(x=frame.x + 1e10, one=3.0), ["x", "one"])
-    with pytest.raises(DataError, match="'one' does not vary"):
-        require_full_rank(shifted.matrix, shifted.names, "model")
+    assert aliased_columns(shifted.matrix).tolist() == [False, False, True]
 
 
 def test_missing_covariate_names_the_subject(frame):

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.ingest.readers.writers import WRITERS
 from tests.ingest.samples import LONG, ONE_ROW, from_file, from_frame, from_text, sample
-from tests.readers.writers import WRITERS
 from trialgap.core.errors import DataError
 
 VISITS = {**ONE_ROW, "subject": "id", "visit": "t"}

@@ -12,8 +12,8 @@ import pandas as pd
 import pyreadstat
 import pytest
 
+from tests.ingest.readers.writers import WRITERS, dataset_json
 from tests.ingest.samples import LONG, ONE_ROW, contents, from_file, from_frame, sample
-from tests.readers.writers import WRITERS, dataset_json
 from trialgap.core.errors import ConfigError, DataError
 from trialgap.ingest.readers import packed
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from trialgap.core.aliasing import Aliasing, Part, resolve_aliasing
 from trialgap.core.arrays import Bools, Floats, Ints
-from trialgap.core.errors import ConfigError, DataError, listing
+from trialgap.core.errors import ConfigError, listing
 from trialgap.core.labels import counted
 from trialgap.core.outputs import Note
 from trialgap.core.terms import Term
@@ -99,30 +99,6 @@ def dropped_columns(names: Sequence[str], aliasing: Aliasing, where: str) -> str
     return (
         f"{where}, the model leaves out {listing(compress(names, aliasing.aliased))}: among the "
         "subjects fitted, each is constant or follows from the other terms."
-    )
-
-
-def require_full_rank(rows: Floats, names: Sequence[str], where: str) -> None:
-    """Refuse a (rows, columns) design in which a column repeats the ones before it."""
-    if len(rows) < len(names):
-        raise DataError(
-            f"{where}: {len(rows)} observed outcomes cannot determine {len(names)} coefficients. "
-            "Use fewer covariates or terms."
-        )
-    # Centring keeps a covariate with a large mean from passing for the intercept.
-    centred = rows - np.where(np.arange(len(names)) > 0, rows[0], 0.0)
-    lengths = np.linalg.norm(centred, axis=0)
-    triangle = np.asarray(np.linalg.qr(centred / np.where(lengths > 0, lengths, 1.0), mode="r"))
-    dependent = np.flatnonzero(np.abs(np.diag(triangle)) < _RANK_TOLERANCE)
-    if not dependent.size:
-        return
-    first = int(dependent[0])
-    shares = np.linalg.solve(triangle[:first, :first], triangle[:first, first])
-    partners = [names[j] for j in np.flatnonzero(np.abs(shares) > 1e-6).tolist() if j > 0]
-    cause = f"is collinear with {listing(partners)}" if partners else "does not vary"
-    raise DataError(
-        f"{where}: the term {names[first]!r} {cause} among the subjects with outcomes. "
-        "Drop a term, or merge sparse levels."
     )
 
 

@@ -10,13 +10,13 @@ from trialgap.config.trial_settings import TrialSettings
 from trialgap.core.arrays import Floats
 from trialgap.core.labels import MISSING_LEVEL, counted
 from trialgap.core.trial import Column
-from trialgap.ingest.numerals import is_ambiguous
-from trialgap.ingest.readers.codes_or_amounts import (
+from trialgap.ingest.codes_or_amounts import (
     FEW_LEVELS,
     Reading,
     is_named_as_codes,
     read_digits,
 )
+from trialgap.ingest.numerals import is_ambiguous
 from trialgap.ingest.roster import Roster
 from trialgap.ingest.table import Cells, pick
 from trialgap.ingest.visit_rows import Schedule

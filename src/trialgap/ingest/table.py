@@ -13,7 +13,8 @@ import numpy as np
 from trialgap.core.arrays import Bools, Floats, Ints
 from trialgap.core.errors import ConfigError, DataError, suggestion
 from trialgap.core.labels import as_label, as_number, match_label, natural_key, tidy
-from trialgap.ingest.numerals import is_ambiguous, stray_code
+from trialgap.ingest.numerals import is_ambiguous
+from trialgap.ingest.stray_codes import stray_code
 
 BLANK = -1
 ZERO_PADDED = re.compile(r"0[0-9]+")

@@ -12,7 +12,7 @@ from tests.support import contrasts, finished, make_trial, table
 from trialgap.config.analyses.model_settings import ModelSettings
 from trialgap.core.errors import DataError
 from trialgap.core.trial import Column, Events, event_columns
-from trialgap.methods.normal.mean_model import fit_model
+from trialgap.methods.normal.fitted_model import fit_model
 from trialgap.models.mmrm import MmrmData, fit_mmrm
 
 N = 90

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 
 from tests.support import contrasts, finished, make_trial, table
 from trialgap.config.analyses.model_settings import ModelSettings
+from trialgap.methods.normal.fitted_model import fit_model
 from trialgap.methods.normal.ls_means import margins
-from trialgap.methods.normal.mean_model import fit_model
 from trialgap.models.mmrm import MmrmData, fit_mmrm, infer_contrasts, sandwich_contrasts
 
 FILES = {

@@ -22,8 +22,9 @@ from trialgap.estimation.resampling import Resampling
 from trialgap.imputation.conditional import Parameters
 from trialgap.methods.context import Context
 from trialgap.methods.intercurrent_events import measured
+from trialgap.methods.normal.fitted_model import fit_model, model_output
 from trialgap.methods.normal.imputation_wording import about_scenarios
-from trialgap.methods.normal.mean_model import fit_model, model_output, unused_covariates
+from trialgap.methods.normal.mean_model import unused_covariates
 from trialgap.methods.normal.refits import refit
 from trialgap.methods.scenarios import Scenario, scenarios
 from trialgap.models.mmrm import MmrmData, MmrmFit, fit_mmrm

@@ -20,7 +20,7 @@ from trialgap.core.trial import Trial
 from trialgap.core.wording import assumption_name, estimand_name, joined, sentence_case
 from trialgap.methods.assumption_wording import describe_assumptions
 from trialgap.methods.context import Context
-from trialgap.methods.normal.mean_model import describe_model
+from trialgap.methods.normal.fitted_model import describe_model
 from trialgap.methods.planned_model import describe_means, describe_rates
 from trialgap.methods.scenarios import (
     Scenario,

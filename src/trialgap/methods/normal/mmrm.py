@@ -14,16 +14,15 @@ from trialgap.core.record import ArmEstimates
 from trialgap.core.trial import Trial
 from trialgap.hypotheses.differences import linear_inference, two_sided_p
 from trialgap.methods.context import Context
-from trialgap.methods.normal.ls_means import comparable, margins, require_comparable
-from trialgap.methods.normal.mean_model import (
+from trialgap.methods.normal.fitted_model import (
     FittedModel,
-    MeanModel,
     describe_model,
     fit_model,
     model_output,
     restore_model,
-    unused_covariates,
 )
+from trialgap.methods.normal.ls_means import comparable, margins, require_comparable
+from trialgap.methods.normal.mean_model import MeanModel, unused_covariates
 from trialgap.models.mmrm import infer_contrasts, sandwich_contrasts
 
 Step = Context[MmrmSettings]

@@ -10,7 +10,7 @@ from trialgap.core.arrays import Bools, Floats
 from trialgap.core.errors import FitError
 from trialgap.core.outputs import Note
 from trialgap.imputation.conditional import Parameters
-from trialgap.methods.normal.mean_model import structure_name
+from trialgap.methods.normal.fitted_model import structure_name
 from trialgap.models.mmrm import MmrmData, MmrmFit, fit_mmrm, refit_mmrm
 from trialgap.models.mmrm.linalg import SINGULAR
 from trialgap.models.mmrm.weighted_refits import NEGLIGIBLE

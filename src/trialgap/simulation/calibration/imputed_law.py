@@ -21,9 +21,9 @@ from trialgap.imputation.assumptions import ASSUMPTIONS, Anchors, Normal
 from trialgap.imputation.conditional import condition
 from trialgap.methods.context import Context, Occasion
 from trialgap.methods.intercurrent_events import after_strategies, measured, no_change
+from trialgap.methods.normal.fitted_model import fit_model
 from trialgap.methods.normal.fresh_draws import baseline_to_outcome, donor_regression, donors_for
 from trialgap.methods.normal.imputation_models import baseline_covariates
-from trialgap.methods.normal.mean_model import fit_model
 from trialgap.methods.normal.wanted_estimands import wanted_at
 from trialgap.methods.scenarios import Scenario, scenarios
 from trialgap.methods.shifts import planned_shifts

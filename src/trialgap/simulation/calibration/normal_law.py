@@ -8,7 +8,7 @@ from trialgap.core.arrays import Bools, Floats, Ints
 from trialgap.core.design import visit_design
 from trialgap.core.terms import main_effects
 from trialgap.core.trial import Events, Trial, event_columns
-from trialgap.methods.normal.mean_model import FittedModel
+from trialgap.methods.normal.fitted_model import FittedModel
 from trialgap.simulation.calibration.attendance import Attendance
 from trialgap.simulation.calibration.law import FITTED, Change
 from trialgap.simulation.calibration.subjects import Donors

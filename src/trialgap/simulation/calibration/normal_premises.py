@@ -12,8 +12,8 @@ from trialgap.config.analyses.estimand_settings import (
 from trialgap.config.analyses.imputation_settings import name_of
 from trialgap.config.analyses.mmrm_settings import MmrmSettings
 from trialgap.methods.context import Context
+from trialgap.methods.normal.fitted_model import fit_model
 from trialgap.methods.normal.ls_means import margins
-from trialgap.methods.normal.mean_model import fit_model
 from trialgap.simulation.calibration.imputed_law import ImputedLaw
 from trialgap.simulation.calibration.normal_law import MixedLaw, NormalModel
 from trialgap.simulation.calibration.premise import BY_HISTORY, Premise, sole_premise

@@ -5,7 +5,7 @@ import pytest
 
 from tests.ingest.samples import ONE_ROW, from_file
 from trialgap.core.errors import DataError
-from trialgap.ingest.numerals import stray_code
+from trialgap.ingest.stray_codes import stray_code
 
 GRADES = [1, 2, 3, 4, 5]
 

@@ -5,8 +5,8 @@ import pyarrow.parquet as pq
 import pyreadstat
 import pytest
 
+from tests.ingest.readers.writers import WRITERS
 from tests.ingest.samples import ONE_ROW, from_file, sample
-from tests.readers.writers import WRITERS
 from trialgap.config.trial_settings import Source
 from trialgap.core.errors import ConfigError, DataError
 from trialgap.ingest.readers import read_table
