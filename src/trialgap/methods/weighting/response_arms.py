@@ -39,10 +39,8 @@ class ResponseArm:
     """On the columns that this arm's model leaves out."""
     unlike: int
     """How many subjects are at a covariate's level that no respondent has."""
-
-    @property
-    def where(self) -> str:
-        return arm_at_visit(self.label, self.visit)
+    where: str
+    """The arm and the visit, for a sentence."""
 
     @property
     def complete(self) -> bool:
@@ -197,7 +195,3 @@ class ResponseArm:
 
 def uses_kernel(settings: NonignorableSettings) -> bool:
     return settings.fit == "kernel" or not settings.estimator.startswith("ipw")
-
-
-def arm_at_visit(arm: str, visit: str) -> str:
-    return f"arm {arm!r} at visit {visit!r}"

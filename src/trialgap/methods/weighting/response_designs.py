@@ -17,7 +17,7 @@ from trialgap.core.errors import ConfigError, DataError, listing
 from trialgap.core.outputs import Note
 from trialgap.core.terms import main_effects
 from trialgap.methods.baseline_design import require_outcomes
-from trialgap.methods.weighting.response_arms import ResponseArm, Step, arm_at_visit
+from trialgap.methods.weighting.response_arms import ResponseArm, Step
 from trialgap.models.response.arm_data import arm_data
 
 
@@ -34,14 +34,15 @@ def response_arms(context: Step, visit: int) -> list[ResponseArm]:
         # With one outcome for all, no model can move the mean, and fitting one could only fail.
         varies = np.nanmin(outcome) < np.nanmax(outcome)
         names = trial.arms[index], trial.visits[visit]
+        where = f"arm {trial.arm_labels.get(names[0], names[0])!r} at visit {names[1]!r}"
         matrix, notes, unlike = covariates.matrix[members] * varies, list[Note](), 0
         if varies and np.isnan(outcome).any():
             own, observed = replace(covariates, matrix=matrix), ~np.isnan(outcome)
             unlike = int(aliasing_of(own, observed).undetermined(matrix).sum())
-            matrix, notes = _estimable(own, observed, arm_at_visit(*names))
+            matrix, notes = _estimable(own, observed, where)
         data = arm_data(outcome, matrix[:, 1:], instruments.matrix[members, 1:] * varies)
         arm = ResponseArm(
-            settings, *names, members, data, terms, gamma, trial.binary, notes, unlike
+            settings, *names, members, data, terms, gamma, trial.binary, notes, unlike, where
         )
         if arm.estimates_gamma and data.instruments.shape[1] < len(instruments.names) - 1:
             columns = np.hstack([data.covariates, instruments.matrix[members, 1:]])
