@@ -1,3 +1,5 @@
+import math
+
 import pandas as pd
 import pytest
 from statsmodels.stats.power import TTestIndPower
@@ -98,3 +100,13 @@ def test_named_warnings_of_any_stage_are_counted():
     rows = summary(trial=trial, warnings=warnings, replicates=200)
     rates = {row["detail"]: row["value"] for row in rows if row["metric"] == "warning_rate"}
     assert rates == {"left_out": pytest.approx(1 - 0.98**40, abs=0.11), "never": 0}
+
+
+def test_each_measure_has_its_own_truth():
+    trial = TRIAL | {"variables": [{"name": "Y", "law": "bernoulli", "mean": 0.5}]}
+    analyses = {"plain": {"method": "complete_case", "measures": ["difference", "ratio"]}}
+    truths = [{"measure": "difference", "value": 0.25}, {"measure": "ratio", "value": 2}]
+    rows = summary(trial=trial, analyses=analyses, truths=truths, grid={})
+    found = {(row["measure"], row["metric"]): row["value"] for row in rows}
+    for measure, truth in (("difference", 0.25), ("ratio", math.log(2))):
+        assert found[measure, "mean_estimate"] - found[measure, "bias"] == pytest.approx(truth)

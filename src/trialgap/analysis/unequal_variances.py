@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from trialgap.config.analyses.common_settings import AnalysisSettings
-from trialgap.core.wording import arm_name, number, visit_name
+from trialgap.core.wording import number, visit_name
 from trialgap.methods.context import Context
 from trialgap.methods.small_samples import covariate_columns, residuals_of
 
@@ -36,7 +36,7 @@ def unequal_variances(context: Context[AnalysisSettings]) -> Iterator[str]:
         apart = tails & (logs > np.maximum(np.log(_LARGEST_RATIO), _CHANCE * noise))
         if ((understated | apart) & (logs > 0)).any():
             spreads = [
-                f"{number(np.sqrt(variances[arm]))} in {arm_name(trial.arms[arm])}"
+                f"{number(np.sqrt(variances[arm]))} in {trial.arm_called(trial.arms[arm])}"
                 for arm in (variances.argmax(), variances.argmin())
             ]
             yield (

@@ -45,6 +45,8 @@ class Truth(Settings):
     """The estimand, named as in the results."""
     visit: Label | None = None
     """The visit."""
+    measure: Label | None = None
+    """How the arms are compared, such as `odds_ratio`. A ratio's `value` is the ratio itself."""
 
 
 class Scenario(Settings):
