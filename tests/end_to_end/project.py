@@ -127,5 +127,7 @@ class Project:
         return (self.folder / "reports" / "report.html").read_text(encoding="utf-8")
 
 
-def jobs_in(output):
-    return {" ".join(line.split()) for line in re.findall(r"^  done +(.*)$", output, re.MULTILINE)}
+def jobs_in(output, *, drawing=False):
+    """The jobs that drew figures, or else the others."""
+    jobs = {" ".join(line.split()) for line in re.findall(r"^  done +(.*)$", output, re.MULTILINE)}
+    return {job for job in jobs if job.startswith("draw ") == drawing}

@@ -50,7 +50,7 @@ def test_jobs_need_no_fork_and_no_long_command_and_keep_to_one_thread(tmp_path):
         for kind in ("commands", "threads")
     )
     assert commands == [["-P", "-X", "utf8", "-m", "trialgap.pipeline.worker"]]
-    assert threads == [1] * len(jobs_in(finished.stdout))
+    assert threads == [1] * finished.stdout.count("  done ")
 
 
 def test_no_folder_is_named_as_a_windows_device():

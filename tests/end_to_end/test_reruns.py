@@ -9,7 +9,7 @@ import zipfile
 import pandas as pd
 import pytest
 
-from tests.end_to_end.project import Project
+from tests.end_to_end.project import Project, jobs_in
 
 pytestmark = pytest.mark.xdist_group("reruns")
 
@@ -36,13 +36,16 @@ def test_touching_files_reruns_nothing(project, installed):
 
 def test_title_reruns_the_report(project):
     project.plan["title"] = "Another title"
-    assert project.run() == {"report"}
+    output = project.attempt().stdout
+    assert (jobs_in(output), jobs_in(output, drawing=True)) == ({"report"}, set())
     assert "Another title" in project.report()
 
 
 def test_margin_reruns_its_test(project):
     project.plan["analyses"]["imputed"]["tests"][0]["margin"] = 0.75
-    assert project.run("--", "all") == {"test imputed", "report"}
+    output = project.attempt("--", "all").stdout
+    assert jobs_in(output) == {"test imputed", "report"}
+    assert jobs_in(output, drawing=True) == {"draw imputed"}
     assert set(project.table("tests").query("analysis == 'imputed'").margin) == {0.75}
 
 

@@ -1,6 +1,6 @@
 """One rule for each script. Which jobs there are, and what each reads, is the schedule's affair.
 
-    ingest → fit → impute → estimate → test → multiplicity → report
+    ingest → fit → impute → estimate → test → multiplicity, draw → report
     test → subgroups        solve → replicate → calibrate        simulate → summarise
 
 No rule declares its real files or its log, which Snakemake would delete: see `pipeline/stamps.py`.

@@ -19,6 +19,8 @@ from trialgap.pipeline.layout import REPORT_JOB, RESULTS
 from trialgap.pipeline.simulation_jobs import simulation_jobs
 from trialgap.pipeline.slugs import slug
 
+_PANELS = "trialgap.reporting.panels"
+
 
 @dataclass(frozen=True)
 class Schedule:
@@ -58,6 +60,7 @@ def load_schedule(path: Path, size: str | None = None) -> Schedule:
     jobs = [*ingests.values(), *stages]
     jobs += [_family_job(plan, name, jobs) for name in plan.multiplicity]
     jobs += simulation_jobs(plan, size)
+    jobs += _draw_jobs(list(plain.values()), jobs)
     unsharded = [job for job in jobs if job.rule not in ("simulate", "replicate")]
     jobs.append(_report_job(plan, plain, unsharded, size))
     return Schedule(root / path.name, plan, {job.folder: job for job in jobs}, size)
@@ -132,6 +135,24 @@ def _family_job(plan: Plan, name: str, jobs: list[Job]) -> Job:
     return Job("multiplicity", name, folder, settings, code, reading(*stages, *tests))
 
 
+def _draw_jobs(endpoints: list[Job], jobs: list[Job]) -> list[Job]:
+    """One for each endpoint, analysis and simulation, which reads nothing of any other."""
+    code = fingerprint("draw", modules_in(_PANELS))
+
+    def draw(kind: str, name: str, folder: Path, inputs: dict[str, str]) -> Job:
+        return Job("draw", name, folder / "draw", {"of": kind}, code, inputs)
+
+    found = [draw("endpoint", job.name, job.folder, reading(job)) for job in endpoints]
+    later = [job for job in jobs if job.rule in ("calibrate", "subgroups")]
+    for job in jobs:
+        if job.rule == "test":
+            inputs = {**job.inputs, **reading(job, *(one for one in later if one.name == job.name))}
+            found.append(draw("analysis", job.name, job.folder.parent, inputs))
+        elif job.rule == "summarise":
+            found.append(draw("simulation", job.name, job.folder.parent, reading(job)))
+    return found
+
+
 def _report_job(plan: Plan, ingests: dict[Endpoint, Job], jobs: list[Job], size: str | None) -> Job:
     """The report finds each trial's and analysis's settings in the records of its inputs."""
     settings = {"title": plan.title, "seed": plan.seed, "report": plan.report.model_dump()}
@@ -145,5 +166,5 @@ def _report_job(plan: Plan, ingests: dict[Endpoint, Job], jobs: list[Job], size:
     ]
     if size is not None:
         settings["size"] = size
-    code = fingerprint("report", modules_in("trialgap.reporting.panels"))
+    code = fingerprint("report", modules_in(_PANELS))
     return Job("report", "", REPORT_JOB, settings, code, reading(*jobs))

@@ -1,5 +1,6 @@
 """Gather what the report shows from the folders of finished jobs."""
 
+from collections import defaultdict
 from pathlib import Path
 
 from trialgap.config.multiplicity_settings import Family
@@ -8,6 +9,8 @@ from trialgap.core.tidy_parquet import read_table
 from trialgap.pipeline.job import Job, read_job
 from trialgap.pipeline.stored_context import finished_analyses
 from trialgap.pipeline.stored_output import read_output
+from trialgap.pipeline.stored_pictures import read_pictures
+from trialgap.reporting.blocks import Picture
 from trialgap.reporting.report_contents import FamilyContents, ReportContents, TrialContents
 
 
@@ -17,6 +20,12 @@ def contents_of(report: Job, root: Path = Path()) -> ReportContents:
     analyses = finished_analyses(report, root)
     families = [job for job in jobs.values() if job.rule == "multiplicity"]
     tested = {name for job in families for name in job.settings["sensitivity"]}
+    drawn: dict[str, dict[str, list[Picture]]] = defaultdict(dict)
+    for job in jobs.values():
+        if job.rule == "draw":
+            # Two trials may each have an endpoint of one name.
+            owner = next(iter(job.inputs)) if job.settings["of"] == "endpoint" else job.name
+            drawn[job.settings["of"]][owner] = read_pictures(root / job.folder)
     trials = [
         TrialContents(
             endpoint["title"],
@@ -25,6 +34,7 @@ def contents_of(report: Job, root: Path = Path()) -> ReportContents:
             endpoint["roles"],
             jobs[endpoint["folder"]].settings["trial"].get("population") or "",
             is_in_family=not tested.isdisjoint(endpoint["roles"]),
+            pictures=drawn["endpoint"].get(endpoint["folder"], ()),
         )
         for endpoint in report.settings["endpoints"]
         if endpoint["folder"] in jobs and analyses.keys() & endpoint["roles"]
@@ -41,6 +51,8 @@ def contents_of(report: Job, root: Path = Path()) -> ReportContents:
             for folder, job in jobs.items()
             if job.rule == "summarise"
         },
+        analysis_pictures=drawn["analysis"],
+        simulation_pictures=drawn["simulation"],
         families=[
             FamilyContents(
                 job.name,

@@ -1,7 +1,8 @@
 """What a part of the report is made of. All text is plain; the page escapes it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 from matplotlib.figure import Figure
@@ -42,13 +43,30 @@ class Facts:
 
 
 @dataclass(frozen=True)
+class Picture:
+    """A plot as SVG."""
+
+    name: str
+    wide: str
+    narrow: str | None
+    """For a phone, if the plot stacks."""
+
+
+@dataclass(frozen=True)
 class Plot:
     name: str
     """A few words for the SVG file's name."""
-    figure: Figure
+    draw: Callable[[], Figure]
     caption: str
     stacks: bool = False
     """Whether a phone gets it drawn again with one panel to a row. If not, it scrolls."""
+    picture: Picture | None = None
+    """If it was drawn beforehand."""
+
+    @cached_property
+    def figure(self) -> Figure:
+        """Made only on demand: drawing takes far longer than all the text."""
+        return self.draw()
 
 
 @dataclass(frozen=True)

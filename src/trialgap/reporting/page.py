@@ -7,10 +7,10 @@ from pathlib import Path
 
 import jinja2
 
-from trialgap.reporting.blocks import Forest, Plot
+from trialgap.reporting.blocks import Forest, Picture
+from trialgap.reporting.pictures import picture_of
 from trialgap.reporting.report_contents import ReportContents
 from trialgap.reporting.sections import outline
-from trialgap.reporting.style import figure_style, stack_panels, to_svg
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
@@ -27,29 +27,28 @@ class Page:
     figures: dict[str, str] = field(default_factory=dict)
     """Each one's SVG by the name of its file, which starts with its number on the page."""
 
-    def keep(self, figure: Plot | Forest) -> tuple[int, str]:
-        """Its number and its SVG."""
-        if isinstance(figure, Plot):
-            svg = to_svg(figure.figure)
+    def keep(self, figure: Picture | Forest) -> int:
+        """Returns its number."""
+        if isinstance(figure, Picture):
+            svg = figure.wide
         else:
             svg = _TEMPLATES.get_template("forest.svg").render(forest=figure)
         number, name = len(self.figures) + 1, re.sub(r"[^a-z0-9]+", "_", figure.name.lower())[:60]
         self.figures[f"{number:02}_{name}.svg"] = svg
-        return number, svg
+        return number
 
 
 def render_page(contents: ReportContents) -> Page:
     page = Page()
-    with figure_style():
-        page.html = _TEMPLATES.get_template("report.html").render(
-            title=contents.title,
-            failures=contents.failures,
-            sections=outline(contents),
-            keep=page.keep,
-            narrow=lambda plot: to_svg(stack_panels(plot.figure)),
-            image=_image,
-            kind=lambda block: type(block).__name__,
-        )
+    page.html = _TEMPLATES.get_template("report.html").render(
+        title=contents.title,
+        failures=contents.failures,
+        sections=outline(contents),
+        keep=page.keep,
+        picture_of=picture_of,
+        image=_image,
+        kind=lambda block: type(block).__name__,
+    )
     return page
 
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
+from matplotlib.figure import Figure
+
 from trialgap.core.labels import as_number
 from trialgap.core.outputs import Row
 from trialgap.core.wording import hypothesis_name
@@ -62,21 +64,27 @@ def _plot(
     test: str, axis: str, panels: dict[str, dict[str, list[Point]]], lines: list[str]
 ) -> Plot:
     height = 2.0 if len(panels) > 3 else 3.0
-    figure, axes = new_figure(len(panels), columns=3, height=height, sharey=True)
-    handles = {}
-    for (title, panel), one in zip(panels.items(), axes, strict=True):
-        for line, points in panel.items():
-            positions, values, errors = zip(*sorted(points), strict=True)
-            style = series_style(lines.index(line))
-            handles[line] = one.errorbar(positions, values, errors, linewidth=1, **style).lines[0]
-        one.set_title(shortened(title, 36), fontsize=8)
-    axes[0].set_ylim(bottom=0)
-    figure.supylabel("Rejection rate", fontsize="medium")
-    figure.supxlabel(shortened(axis), fontsize="medium")
-    labels = [shortened(line) for line in handles]
-    figure.legend(list(handles.values()), labels, loc="outside upper center", ncols=4)
+
+    def draw() -> Figure:
+        figure, axes = new_figure(len(panels), columns=3, height=height, sharey=True)
+        handles = {}
+        for (title, panel), one in zip(panels.items(), axes, strict=True):
+            for line, points in panel.items():
+                positions, values, errors = zip(*sorted(points), strict=True)
+                style = series_style(lines.index(line))
+                handles[line] = one.errorbar(positions, values, errors, linewidth=1, **style).lines[
+                    0
+                ]
+            one.set_title(shortened(title, 36), fontsize=8)
+        axes[0].set_ylim(bottom=0)
+        figure.supylabel("Rejection rate", fontsize="medium")
+        figure.supxlabel(shortened(axis), fontsize="medium")
+        labels = [shortened(line) for line in handles]
+        figure.legend(list(handles.values()), labels, loc="outside upper center", ncols=4)
+        return figure
+
     caption = (
         f"How often the {hypothesis_name(test)} test rejected, against {axis}. Bars reach one "
         "Monte Carlo standard error either way."
     )
-    return Plot(f"rejection rate {test}", figure, caption)
+    return Plot(f"rejection rate {test}", draw, caption)

@@ -1,12 +1,12 @@
 """Everything that a report is made from."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from trialgap.config.multiplicity_settings import Family
 from trialgap.core.outputs import Output, Row, rows_of
 from trialgap.core.trial import Trial, with_all_columns
-from trialgap.reporting.blocks import AnalysisView
+from trialgap.reporting.blocks import AnalysisView, Picture
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,8 @@ class TrialContents:
     population: str = ""
     is_in_family: bool = False
     """Whether a family of hypotheses that was tested draws on it."""
+    pictures: Sequence[Picture] = ()
+    """Of its observed outcomes, if they were drawn beforehand."""
 
     @property
     def unfinished(self) -> list[str]:
@@ -68,3 +70,6 @@ class ReportContents:
     """Those that the plan gives, by analysis or family."""
     failures: list[str] = field(default_factory=list)
     """What did not run, and why. With any, the page is marked as incomplete."""
+    analysis_pictures: Mapping[str, Sequence[Picture]] = field(default_factory=dict)
+    simulation_pictures: Mapping[str, Sequence[Picture]] = field(default_factory=dict)
+    """Plots that were drawn beforehand, by name. The page draws any others."""

@@ -23,15 +23,14 @@ from trialgap.reporting.blocks import (
 from trialgap.reporting.claims_grid import claims_blocks, multiplicity_sentence
 from trialgap.reporting.efficiency import efficiency_blocks
 from trialgap.reporting.endpoint_opening import opening_blocks
-from trialgap.reporting.follow_up_curves import follow_up_blocks
 from trialgap.reporting.missingness import missingness_blocks
 from trialgap.reporting.number_formats import Formats, formats_of
 from trialgap.reporting.panels import panel_blocks
+from trialgap.reporting.pictures import outcome_blocks, with_pictures
 from trialgap.reporting.report_contents import ReportContents, TrialContents
 from trialgap.reporting.result_grids import estimates_grid, results_grid, tests_grid
 from trialgap.reporting.shown_analysis import as_shown
 from trialgap.reporting.simulations import simulation_blocks
-from trialgap.reporting.trajectories import trajectory_blocks
 
 _LIBRARIES = ("trialgap", "numpy", "scipy")
 
@@ -43,14 +42,16 @@ def outline(contents: ReportContents) -> list[Section]:
         parts = _about_data(endpoint, formats, list_subjects=contents.list_subjects)
         for view in sorted(endpoint.analyses, key=lambda view: endpoint.role_of(view) != "primary"):
             adjustment = multiplicity_sentence(contents.families, view.name)
-            parts.append(analysis_section(view, formats, endpoint.role_of(view), adjustment))
+            section = analysis_section(view, formats, endpoint.role_of(view), adjustment)
+            parts.append(with_pictures(section, contents.analysis_pictures.get(view.name, ())))
         sections.append(Section(endpoint.name, list(opening_blocks(endpoint, formats)), parts))
     if contents.families:
         sections.insert(0, Section("Which claims survive", list(claims_blocks(contents))))
     elif len(sections) > 1:
         sections.insert(0, Section("At a glance", [Facts(list(map(_glance, sections)))]))
     for name, rows in contents.simulations.items():
-        sections.append(Section(f"Simulation: {name}", list(simulation_blocks(rows))))
+        section = Section(f"Simulation: {name}", list(simulation_blocks(rows)))
+        sections.append(with_pictures(section, contents.simulation_pictures.get(name, ())))
     return [*sections, Section("How this report was made", list(_provenance(contents)))]
 
 
@@ -80,10 +81,9 @@ def analysis_section(view: AnalysisView, formats: Formats, role: str, adjustment
 
 def _about_data(endpoint: TrialContents, formats: Formats, *, list_subjects: bool) -> list[Section]:
     trial = endpoint.trial
+    title = "Follow-up" if trial.follow_up else "Observed outcomes"
     parts = [
-        Section("Follow-up", list(follow_up_blocks(trial)))
-        if trial.follow_up
-        else Section("Observed outcomes", list(trajectory_blocks(trial))),
+        with_pictures(Section(title, list(outcome_blocks(trial))), endpoint.pictures),
         Section("Who is missing", list(missingness_blocks(trial, list_subjects=list_subjects))),
         Section(
             "Estimators side by side",

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyArrowPatch
 
 from trialgap.core.arrays import Floats
@@ -32,31 +33,37 @@ def graph_plot(family: str, names: Sequence[str], graph: Graph, shown: Sequence[
     drawn = np.vstack([places - _RADIUS, places + _RADIUS, *edges.values()])
     low, high = drawn.min(axis=0) - 0.15, drawn.max(axis=0) + 0.15
     scale = min(1.0, WIDTH / (high[0] - low[0]))
-    figure, (axes,) = new_figure(height=scale * (high[1] - low[1]) + 0.1)
-    figure.set_figwidth(scale * (high[0] - low[0]) + 0.1)
-    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
-    axes.set_axis_off()
-    labels: list[Floats] = []
-    for (start, end), curve in edges.items():
-        _draw_edge(axes, curve)
-        others = [points for key, points in edges.items() if key != (start, end)]
-        labels.append(_clearest(curve, [*others, *(label[None] for label in labels)]))
-        box = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
-        share = _share(graph.transitions[start, end])
-        axes.annotate(share, tuple(labels[-1]), ha="center", va="center", size=9 * scale, bbox=box)
-    for name, place, weight, is_shown in zip(names, places, graph.weights, shown, strict=True):
-        fill, rim = ("#bcdcf0", COLOURS[0]) if is_shown else ("white", GREY)
-        line = "-" if is_shown else "--"
-        axes.add_patch(Circle(place, _RADIUS, fc=fill, ec=rim, ls=line, lw=1.5, zorder=4))
-        lines = textwrap.wrap(shortened(name.replace("_", " "), 29), 11)
-        size = scale * (10 if len(name) < 8 else 7.5)
-        text = "\n".join([*lines, _share(weight)])
-        axes.annotate(text, tuple(place), ha="center", va="center", size=size, zorder=5)
+
+    def draw() -> Figure:
+        figure, (axes,) = new_figure(height=scale * (high[1] - low[1]) + 0.1)
+        figure.set_figwidth(scale * (high[0] - low[0]) + 0.1)
+        axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+        axes.set_axis_off()
+        labels: list[Floats] = []
+        for (start, end), curve in edges.items():
+            _draw_edge(axes, curve)
+            others = [points for key, points in edges.items() if key != (start, end)]
+            labels.append(_clearest(curve, [*others, *(label[None] for label in labels)]))
+            box = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
+            share = _share(graph.transitions[start, end])
+            axes.annotate(
+                share, tuple(labels[-1]), ha="center", va="center", size=9 * scale, bbox=box
+            )
+        for name, place, weight, is_shown in zip(names, places, graph.weights, shown, strict=True):
+            fill, rim = ("#bcdcf0", COLOURS[0]) if is_shown else ("white", GREY)
+            line = "-" if is_shown else "--"
+            axes.add_patch(Circle(place, _RADIUS, fc=fill, ec=rim, ls=line, lw=1.5, zorder=4))
+            lines = textwrap.wrap(shortened(name.replace("_", " "), 29), 11)
+            size = scale * (10 if len(name) < 8 else 7.5)
+            text = "\n".join([*lines, _share(weight)])
+            axes.annotate(text, tuple(place), ha="center", va="center", size=size, zorder=5)
+        return figure
+
     caption = (
         "The testing plan. A circle gives a claim's share of the level at the start, and an arrow "
         "the share that it passes on once it is shown. Shaded claims are shown as planned."
     )
-    return Plot(f"testing graph {family}", figure, caption)
+    return Plot(f"testing graph {family}", draw, caption)
 
 
 def _places(graph: Graph) -> Floats:

@@ -1,6 +1,7 @@
 """Covariate balance before and after weighting."""
 
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from trialgap.core.outputs import Row, grouped, rows_of
 from trialgap.core.wording import decimals_for, number, visit_name
@@ -34,28 +35,32 @@ def _plot(visit: str, rows: list[Row]) -> Plot:
     worst_first = sorted(rows, key=lambda row: -abs(_gap(row, "before")))
     ranked = list(dict.fromkeys(row["term"] for row in worst_first))
     terms, arms = ranked[:_MOST_PLOTTED], list(dict.fromkeys(row["arm"] for row in rows))
-    figure, panels = new_figure(
-        len(arms),
-        columns=3 if len(arms) == 3 else 2,
-        height=1.3 + 0.2 * len(terms),
-        sharex=True,
-        sharey=True,
-    )
-    for arm, axes in zip(arms, panels, strict=True):
-        by_term = {row["term"]: row for row in rows if row["arm"] == arm}
-        _draw(axes, [by_term[term] for term in terms])
-        axes.set_title(arm_title(arm, arms, 24))
-    panels[0].set_yticks(range(len(terms)), [shortened(term) for term in terms])
-    panels[0].set_ylim(len(terms) - 0.5, -0.5)
-    figure.supxlabel("Difference from the target, in standard deviations", fontsize="medium")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
+
+    def draw() -> Figure:
+        figure, panels = new_figure(
+            len(arms),
+            columns=3 if len(arms) == 3 else 2,
+            height=1.3 + 0.2 * len(terms),
+            sharex=True,
+            sharey=True,
+        )
+        for arm, axes in zip(arms, panels, strict=True):
+            by_term = {row["term"]: row for row in rows if row["arm"] == arm}
+            _draw(axes, [by_term[term] for term in terms])
+            axes.set_title(arm_title(arm, arms, 24))
+        panels[0].set_yticks(range(len(terms)), [shortened(term) for term in terms])
+        panels[0].set_ylim(len(terms) - 0.5, -0.5)
+        figure.supxlabel("Difference from the target, in standard deviations", fontsize="medium")
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
+        return figure
+
     shown = f" The {len(terms)} least balanced are shown." if len(ranked) > len(terms) else ""
     caption = (
         "How far each covariate's mean, among the subjects with an outcome at "
         f"{visit_name(visit)}, lies from its target. Where the weights balance a model's "
         f"predictions, single covariates need not reach zero.{shown}"
     )
-    return Plot(f"balance {visit}", figure, caption)
+    return Plot(f"balance {visit}", draw, caption)
 
 
 def _draw(axes: Axes, rows: list[Row]) -> None:

@@ -1,6 +1,7 @@
 """Each arm's distribution function and the effect at every quantile, with pointwise bands."""
 
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from trialgap.core.outputs import Row, grouped, rows_of
@@ -37,26 +38,30 @@ def _plot(view: AnalysisView, rows: list[Row]) -> Plot:
     trial, visit, scale = view.trial, rows[0]["visit"], rows[0]["scale"]
     assumptions = grouped(rows, "assumption")
     outcome = _AXIS_LABELS.get(scale, shortened(outcome_title(trial), 36))
-    figure, axes = new_figure(2 * len(assumptions), height=2.5, sharex="col", sharey="col")
-    for left, right, chosen in zip(axes[::2], axes[1::2], assumptions, strict=True):
-        for curve in grouped(chosen, "curve", "arm"):
-            panel = left if curve[0]["curve"] == "distribution" else right
-            _draw(panel, curve, trial.arms.index(curve[0]["arm"]))
-        name = sentence_case(assumption_name(chosen[0]["assumption"]))
-        left.set_title(shortened(name, 40), loc="left")
-        left.set(xlabel=outcome, ylabel="Subjects at or below", ylim=(0, 1))
-        left.yaxis.set_major_formatter(PercentFormatter(1))
-        right.axhline(0, color=GREY, linewidth=0.8)
-        right.set(xlabel="Quantile", ylabel="Difference", xlim=(0, 1))
-    axes[1].set_title(f"Difference from {arm_title(trial.arms[0], trial.arms, 22)}", loc="left")
-    arm_legend(figure, axes[0].lines, trial)
+
+    def draw() -> Figure:
+        figure, axes = new_figure(2 * len(assumptions), height=2.5, sharex="col", sharey="col")
+        for left, right, chosen in zip(axes[::2], axes[1::2], assumptions, strict=True):
+            for curve in grouped(chosen, "curve", "arm"):
+                panel = left if curve[0]["curve"] == "distribution" else right
+                _draw(panel, curve, trial.arms.index(curve[0]["arm"]))
+            name = sentence_case(assumption_name(chosen[0]["assumption"]))
+            left.set_title(shortened(name, 40), loc="left")
+            left.set(xlabel=outcome, ylabel="Subjects at or below", ylim=(0, 1))
+            left.yaxis.set_major_formatter(PercentFormatter(1))
+            right.axhline(0, color=GREY, linewidth=0.8)
+            right.set(xlabel="Quantile", ylabel="Difference", xlim=(0, 1))
+        axes[1].set_title(f"Difference from {arm_title(trial.arms[0], trial.arms, 22)}", loc="left")
+        arm_legend(figure, axes[0].lines, trial)
+        return figure
+
     caption = (
         f"Each arm's distribution{when(trial, visit)}, with missing outcomes imputed, and "
         f"the difference from {arm_name(trial.arms[0])} at each quantile; "
         f"{'higher' if trial.higher_is_better else 'lower'} is better. Bands are pointwise 95% "
         "intervals, so a curve may leave its band somewhere by chance."
     )
-    return Plot(f"distribution {scale} {visit}", figure, caption, stacks=True)
+    return Plot(f"distribution {scale} {visit}", draw, caption, stacks=True)
 
 
 def _draw(axes: Axes, curve: list[Row], arm: int) -> None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from trialgap.core.arrays import Floats
 from trialgap.core.outputs import rows_of
@@ -40,24 +41,29 @@ def build(view: AnalysisView) -> list[Block]:
 
 def _plot(view: AnalysisView, visit: str, gammas: Floats, means: Floats, errors: Floats) -> Plot:
     arms = view.trial.arms
-    figure, (own, differences) = new_figure(2, height=3.4, sharex=True)
-    for index in range(len(arms)):
-        _band(own, gammas, means[index], errors[index], index)
-        if index:
-            spread = np.hypot(errors[index], errors[0])
-            _band(differences, gammas, means[index] - means[0], spread, index)
-    arm_legend(figure, own.lines, view.trial)
-    differences.axhline(0, color=GREY, linewidth=0.8)
-    mean = "Mean log" if view.trial.scale == "log" else "Mean"
-    own.set(xlabel="Assumed γ", ylabel="Success rate (%)" if view.trial.binary else mean)
-    differences.set(
-        xlabel="Assumed γ, in both arms", ylabel=f"Difference from {arm_title(arms[0], arms, 18)}"
-    )
+
+    def draw() -> Figure:
+        figure, (own, differences) = new_figure(2, height=3.4, sharex=True)
+        for index in range(len(arms)):
+            _band(own, gammas, means[index], errors[index], index)
+            if index:
+                spread = np.hypot(errors[index], errors[0])
+                _band(differences, gammas, means[index] - means[0], spread, index)
+        arm_legend(figure, own.lines, view.trial)
+        differences.axhline(0, color=GREY, linewidth=0.8)
+        mean = "Mean log" if view.trial.scale == "log" else "Mean"
+        own.set(xlabel="Assumed γ", ylabel="Success rate (%)" if view.trial.binary else mean)
+        differences.set(
+            xlabel="Assumed γ, in both arms",
+            ylabel=f"Difference from {arm_title(arms[0], arms, 18)}",
+        )
+        return figure
+
     caption = (
         f"Estimates with 95% Wald bands at {visit_name(visit)}, taking each γ as known; 0 is "
         "missing at random. For a different γ in each arm, compare points on the arms' own curves."
     )
-    return Plot("gamma sensitivity", figure, caption, stacks=True)
+    return Plot("gamma sensitivity", draw, caption, stacks=True)
 
 
 def _band(axes: Axes, gammas: Floats, values: Floats, errors: Floats, index: int) -> None:

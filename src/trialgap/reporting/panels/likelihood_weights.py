@@ -1,6 +1,7 @@
 """The empirical-likelihood weights, and the effective sample size that they leave."""
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from trialgap.core.arrays import Floats
 from trialgap.core.outputs import Table, rows_of
@@ -54,16 +55,20 @@ def _plot(visit: str, by_arm: dict[str, Floats]) -> Plot:
     pooled = np.concatenate(list(by_arm.values()))
     bins = np.linspace(min(pooled.min(), 0.9), max(pooled.max(), 1.1), 31).tolist()
     columns = 3 if len(by_arm) == 3 else 2
-    figure, panels = new_figure(len(by_arm), columns=columns, height=2.2, sharex=True)
-    for index, ((arm, weights), axes) in enumerate(zip(by_arm.items(), panels, strict=True)):
-        axes.hist(weights, bins, color=COLOURS[index % len(COLOURS)], edgecolor="white")
-        axes.axvline(1, color=GREY, linewidth=0.8, linestyle="--")
-        axes.locator_params(axis="y", integer=True)
-        axes.set_title(arm_title(arm, list(by_arm), 24))
-    figure.supxlabel("Weight, relative to equal weights", fontsize="medium")
-    figure.supylabel("Subjects", fontsize="medium")
+
+    def draw() -> Figure:
+        figure, panels = new_figure(len(by_arm), columns=columns, height=2.2, sharex=True)
+        for index, ((arm, weights), axes) in enumerate(zip(by_arm.items(), panels, strict=True)):
+            axes.hist(weights, bins, color=COLOURS[index % len(COLOURS)], edgecolor="white")
+            axes.axvline(1, color=GREY, linewidth=0.8, linestyle="--")
+            axes.locator_params(axis="y", integer=True)
+            axes.set_title(arm_title(arm, list(by_arm), 24))
+        figure.supxlabel("Weight, relative to equal weights", fontsize="medium")
+        figure.supylabel("Subjects", fontsize="medium")
+        return figure
+
     caption = (
         f"The weights of the subjects with an outcome at {visit_name(visit)}. A long right tail "
         "means that a few subjects carry the estimate."
     )
-    return Plot(f"weights {visit}", figure, caption)
+    return Plot(f"weights {visit}", draw, caption)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from trialgap.core import wording
 from trialgap.core.arrays import Floats
@@ -41,21 +42,25 @@ def build(view: ShownAnalysis) -> list[Block]:
         rows = [row | {key: np.exp(row[key]) for key in _AMOUNTS} for row in rows]
     measure = "ratio" if logged else "difference"
     differences = [row | {"measure": measure, "estimand": "mean"} for row in rows if row["versus"]]
-    figure, (left, right) = new_figure(2, height=3.4)
-    handles = _draw(left, trial, [row for row in rows if not row["versus"]])
-    _draw(right, trial, differences)
-    right.axhline(1 if logged else 0, color=GREY, linewidth=0.8, zorder=0)
-    if logged:
-        ratio_axis(right, "y")
-    mean, compared = ("geometric mean", "Ratio to") if logged else ("mean", "Difference from")
-    left.set(title=f"Least-squares {mean}", ylabel=shortened(names.outcome_title(trial), 36))
-    right.set_title(f"{compared} {arm_title(trial.arms[0], trial.arms, 22)}")
-    arm_legend(figure, handles, trial)
+
+    def draw() -> Figure:
+        figure, (left, right) = new_figure(2, height=3.4)
+        handles = _draw(left, trial, [row for row in rows if not row["versus"]])
+        _draw(right, trial, differences)
+        right.axhline(1 if logged else 0, color=GREY, linewidth=0.8, zorder=0)
+        if logged:
+            ratio_axis(right, "y")
+        mean, compared = ("geometric mean", "Ratio to") if logged else ("mean", "Difference from")
+        left.set(title=f"Least-squares {mean}", ylabel=shortened(names.outcome_title(trial), 36))
+        right.set_title(f"{compared} {arm_title(trial.arms[0], trial.arms, 22)}")
+        arm_legend(figure, handles, trial)
+        return figure
+
     caption = (
         "The model's estimates at each visit, with 95% intervals. "
         f"{'Higher' if trial.higher_is_better else 'Lower'} is better."
     )
-    plot = Plot("over time", figure, caption, stacks=True)
+    plot = Plot("over time", draw, caption, stacks=True)
     return [Heading("Results over time"), plot, _grid(view, names.in_order(trial, differences))]
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from scipy import special
 
 from trialgap.core.arrays import Floats, Ints
@@ -28,19 +29,23 @@ def build(view: AnalysisView) -> list[Block]:
     arm, visit, residual = (np.asarray(table[name]) for name in ("arm", "visit", "residual"))
     visits = [label for label in trial.visits if (visit == label).any()]
     columns = 4 if len(visits) == 4 or len(visits) > 6 else 3
-    figure, panels = new_figure(
-        len(visits), columns=columns, height=2.7 if len(visits) <= columns else 2.0, sharey=True
-    )
-    for axes, label in zip(panels, visits, strict=True):
-        _draw(axes, residual[visit == label], arm[visit == label], trial.arms)
-        axes.set_title(shortened(visit_name(label), 72 // columns))
-    figure.supxlabel("Normal quantile", fontsize="medium")
-    figure.supylabel("Residual", fontsize="medium")
-    arm_legend(figure, panels[0].lines[1:], trial)
+
+    def draw() -> Figure:
+        figure, panels = new_figure(
+            len(visits), columns=columns, height=2.7 if len(visits) <= columns else 2.0, sharey=True
+        )
+        for axes, label in zip(panels, visits, strict=True):
+            _draw(axes, residual[visit == label], arm[visit == label], trial.arms)
+            axes.set_title(shortened(visit_name(label), 72 // columns))
+        figure.supxlabel("Normal quantile", fontsize="medium")
+        figure.supylabel("Residual", fontsize="medium")
+        arm_legend(figure, panels[0].lines[1:], trial)
+        return figure
+
     caption = _CAPTION
     if any(np.sum(visit == label) > _MOST_POINTS for label in visits):
         caption += " Crowded middle ranks are thinned."
-    return [Heading("Fit of the normal model"), Plot("residuals", figure, caption)]
+    return [Heading("Fit of the normal model"), Plot("residuals", draw, caption)]
 
 
 def _draw(axes: Axes, residuals: Floats, arm: np.ndarray, arms: tuple[str, ...]) -> None:

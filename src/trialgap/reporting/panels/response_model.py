@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from matplotlib.figure import Figure
 from scipy import special
 
 from trialgap.core.arrays import Floats
@@ -100,18 +101,22 @@ def _weight_table(rows: list[Row]) -> Grid:
 def _weight_plot(arms: tuple[str, ...], by_arm: list[Floats], visit: str) -> Plot:
     bins = np.linspace(1.0, max(1.1, *(weights.max() for weights in by_arm)), 31).tolist()
     columns = 3 if len(arms) == 3 else 2
-    figure, panels = new_figure(len(arms), columns=columns, height=2.2, sharex=True)
-    for index, (arm, weights, axes) in enumerate(zip(arms, by_arm, panels, strict=True)):
-        axes.hist(weights, bins, color=COLOURS[index % len(COLOURS)])
-        axes.locator_params(axis="y", integer=True)
-        axes.set_title(arm_title(arm, arms, 24))
-    figure.supxlabel("Weight", fontsize="medium")
-    figure.supylabel("Respondents", fontsize="medium")
+
+    def draw() -> Figure:
+        figure, panels = new_figure(len(arms), columns=columns, height=2.2, sharex=True)
+        for index, (arm, weights, axes) in enumerate(zip(arms, by_arm, panels, strict=True)):
+            axes.hist(weights, bins, color=COLOURS[index % len(COLOURS)])
+            axes.locator_params(axis="y", integer=True)
+            axes.set_title(arm_title(arm, arms, 24))
+        figure.supxlabel("Weight", fontsize="medium")
+        figure.supylabel("Respondents", fontsize="medium")
+        return figure
+
     caption = (
         f"The weights in each arm at {visit_name(visit)}. A long right tail means that a few "
         "respondents stand for most of the missing subjects."
     )
-    return Plot("response weights", figure, caption)
+    return Plot("response weights", draw, caption)
 
 
 def _shape_table(rows: list[Row]) -> Grid:
@@ -139,13 +144,19 @@ def _quantile_plot(arms: tuple[str, ...], replicates: Floats, visit: str) -> Plo
     # Even steps along the normal axis thin the middle and keep the tails.
     steps = np.linspace(normal[0], normal[-1], _MOST_QUANTILES)
     shown = np.unique(np.searchsorted(normal, steps).clip(max=count - 1))
-    figure, panels = new_figure(len(arms), columns=3 if len(arms) == 3 else 2, height=2.4)
-    for index, (arm, draws, axes) in enumerate(zip(arms, replicates.T, panels, strict=True)):
-        ends = normal[[0, -1]]
-        axes.plot(ends, draws.mean() + draws.std() * ends, color=GREY, linewidth=0.8)
-        axes.plot(normal[shown], np.sort(draws)[shown], ".", color=COLOURS[index % len(COLOURS)])
-        axes.set_title(arm_title(arm, arms, 24))
-    figure.supxlabel("Normal quantile", fontsize="medium")
-    figure.supylabel("Bootstrap estimate", fontsize="medium")
+
+    def draw() -> Figure:
+        figure, panels = new_figure(len(arms), columns=3 if len(arms) == 3 else 2, height=2.4)
+        for index, (arm, draws, axes) in enumerate(zip(arms, replicates.T, panels, strict=True)):
+            ends = normal[[0, -1]]
+            axes.plot(ends, draws.mean() + draws.std() * ends, color=GREY, linewidth=0.8)
+            axes.plot(
+                normal[shown], np.sort(draws)[shown], ".", color=COLOURS[index % len(COLOURS)]
+            )
+            axes.set_title(arm_title(arm, arms, 24))
+        figure.supxlabel("Normal quantile", fontsize="medium")
+        figure.supylabel("Bootstrap estimate", fontsize="medium")
+        return figure
+
     caption = f"Each arm's bootstrap estimates at {visit_name(visit)}. Normal ones follow the line."
-    return Plot("bootstrap normality", figure, caption)
+    return Plot("bootstrap normality", draw, caption)

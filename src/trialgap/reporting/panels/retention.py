@@ -3,6 +3,7 @@
 import math
 
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from trialgap.analysis.three_arm_notes import confidence_set
 from trialgap.core.outputs import Row, rows_of
@@ -114,24 +115,32 @@ def _hierarchical(labelled: list[tuple[Row, str]]) -> Grid:
 
 
 def _plot(rows: list[Row], labels: list[str]) -> Plot:
-    figure, (axes,) = new_figure(height=1.1 + 0.32 * len(rows))
-    keys = ("ratio", "ratio_lower", "ratio_upper", "excluded_from", "excluded_to")
-    marks = [0.0, 1.0, *(row[key] for row in rows for key in keys if abs(row[key]) <= _FARTHEST)]
-    room = 0.15 * (max(marks) - min(marks))
-    edges = min(marks) - room, max(marks) + room
-    for height, row in enumerate(rows):
-        _draw_set(axes, _ratio(row), height, edges)
-        axes.plot(row["retention"], height, "|", color=COLOURS[1], markersize=15, mew=2)
-    for value in (0, 1):
-        axes.axvline(value, color=GREY, linewidth=0.8, linestyle=":")
-    axes.set(xlim=(edges[0] - room / 4, edges[1] + room / 4), ylim=(len(rows) - 0.4, -0.6))
-    axes.set_yticks(range(len(rows)), [shortened(label, 50) for label in labels])
-    axes.set_xlabel("Fraction of the reference's effect retained")
+
+    def draw() -> Figure:
+        figure, (axes,) = new_figure(height=1.1 + 0.32 * len(rows))
+        keys = ("ratio", "ratio_lower", "ratio_upper", "excluded_from", "excluded_to")
+        marks = [
+            0.0,
+            1.0,
+            *(row[key] for row in rows for key in keys if abs(row[key]) <= _FARTHEST),
+        ]
+        room = 0.15 * (max(marks) - min(marks))
+        edges = min(marks) - room, max(marks) + room
+        for height, row in enumerate(rows):
+            _draw_set(axes, _ratio(row), height, edges)
+            axes.plot(row["retention"], height, "|", color=COLOURS[1], markersize=15, mew=2)
+        for value in (0, 1):
+            axes.axvline(value, color=GREY, linewidth=0.8, linestyle=":")
+        axes.set(xlim=(edges[0] - room / 4, edges[1] + room / 4), ylim=(len(rows) - 0.4, -0.6))
+        axes.set_yticks(range(len(rows)), [shortened(label, 50) for label in labels])
+        axes.set_xlabel("Fraction of the reference's effect retained")
+        return figure
+
     caption = (
         "The retained fraction with Fieller's interval; an arrow means that it runs on. An upright "
         "bar marks the fraction required. At 0 the arm equals placebo, and at 1 the reference."
     )
-    return Plot("retained fraction", figure, caption)
+    return Plot("retained fraction", draw, caption)
 
 
 def _draw_set(axes: Axes, ratio: Ratio, height: int, edges: tuple[float, float]) -> None:

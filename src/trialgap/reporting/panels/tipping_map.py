@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from scipy import special
 
 from trialgap.core.outputs import Row, Table, grouped, rows_of
@@ -51,26 +52,30 @@ def _sentence(view: ShownAnalysis, roots: list[Row]) -> str:
 
 def _plot(maps: Sequence[list[Row]], grid: Table, trial: Trial) -> Plot:
     arms = trial.arms
-    figure, panels = new_figure(len(maps), height=3.3)
-    for axes, roots in zip(panels, maps, strict=True):
-        chosen = np.asarray(grid["map"]) == roots[0]["map"]
-        cells = {name: np.asarray(column)[chosen] for name, column in grid.items()}
-        (_draw_line if len(roots) == 1 else _draw_map)(axes, roots, cells)
-        first = roots[0]
-        test = sentence_case(hypothesis_name(first["test"]))
-        about = estimand_name(first["estimand"]) + names.when(trial, first["visit"])
-        margin = "" if math.isnan(first["margin"]) else ", with a margin"
-        axes.set_title(
-            f"{test} of {arm_title(first['arm'], arms, 20)}{margin}\n"
-            f"{shortened(about, 44)}\n{assumption_name(first['assumption'])}",
-            size=9,
-        )
-        axes.set_xlabel(_axis_label(first, trial))
-        if len(roots) > 1:
-            axes.set_ylabel(_axis_label(roots[1], trial))
-        if is_log_multiple(first["parameter"]):
-            for axis in (axes.xaxis, axes.yaxis)[: len(roots)]:
-                show_multiples(axis)
+
+    def draw() -> Figure:
+        figure, panels = new_figure(len(maps), height=3.3)
+        for axes, roots in zip(panels, maps, strict=True):
+            chosen = np.asarray(grid["map"]) == roots[0]["map"]
+            cells = {name: np.asarray(column)[chosen] for name, column in grid.items()}
+            (_draw_line if len(roots) == 1 else _draw_map)(axes, roots, cells)
+            first = roots[0]
+            test = sentence_case(hypothesis_name(first["test"]))
+            about = estimand_name(first["estimand"]) + names.when(trial, first["visit"])
+            margin = "" if math.isnan(first["margin"]) else ", with a margin"
+            axes.set_title(
+                f"{test} of {arm_title(first['arm'], arms, 20)}{margin}\n"
+                f"{shortened(about, 44)}\n{assumption_name(first['assumption'])}",
+                size=9,
+            )
+            axes.set_xlabel(_axis_label(first, trial))
+            if len(roots) > 1:
+                axes.set_ylabel(_axis_label(roots[1], trial))
+            if is_log_multiple(first["parameter"]):
+                for axis in (axes.xaxis, axes.yaxis)[: len(roots)]:
+                    show_multiples(axis)
+        return figure
+
     starred = any(not any(math.isnan(root["planned"]) for root in roots) for roots in maps)
     caption = (
         "The test succeeds in the shaded region. "
@@ -78,7 +83,7 @@ def _plot(maps: Sequence[list[Row]], grid: Table, trial: Trial) -> Plot:
         + ("The curve is the test statistic." if len(maps[0]) == 1 else "")
         + ("Grey contours are one-sided p-values." if len(maps[0]) > 1 else "")
     )
-    return Plot("tipping map", figure, caption, stacks=True)
+    return Plot("tipping map", draw, caption, stacks=True)
 
 
 def _axis_label(root: Row, trial: Trial) -> str:

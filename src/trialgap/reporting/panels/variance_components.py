@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from trialgap.core.outputs import rows_of
 from trialgap.core.wording import number, percent, visit_name
@@ -46,27 +47,31 @@ def _cells(parts: list[float]) -> list[str]:
 
 
 def _plot(labels: list[str], variances: np.ndarray) -> Plot:
-    figure, (axes,) = new_figure(height=1.0 + 0.32 * len(labels))
-    starts = np.cumsum(variances, axis=1) - variances
-    for index, source in enumerate(_SOURCES):
-        axes.barh(
-            range(len(labels)),
-            variances[:, index],
-            left=starts[:, index],
-            height=0.65,
-            color=COLOURS[index],
-            hatch=_HATCHES[index],
-            edgecolor="white",
-            label=source.capitalize(),
-        )
-    axes.set_yticks(range(len(labels)), labels)
-    axes.invert_yaxis()
-    axes.set_xlim(0, 1.03 * variances.sum(axis=1).max() or 1.0)
-    axes.set_xlabel("Variance (squared percentage points)")
-    figure.legend(loc="outside upper center", ncols=len(_SOURCES))
+
+    def draw() -> Figure:
+        figure, (axes,) = new_figure(height=1.0 + 0.32 * len(labels))
+        starts = np.cumsum(variances, axis=1) - variances
+        for index, source in enumerate(_SOURCES):
+            axes.barh(
+                range(len(labels)),
+                variances[:, index],
+                left=starts[:, index],
+                height=0.65,
+                color=COLOURS[index],
+                hatch=_HATCHES[index],
+                edgecolor="white",
+                label=source.capitalize(),
+            )
+        axes.set_yticks(range(len(labels)), labels)
+        axes.invert_yaxis()
+        axes.set_xlim(0, 1.03 * variances.sum(axis=1).max() or 1.0)
+        axes.set_xlabel("Variance (squared percentage points)")
+        figure.legend(loc="outside upper center", ncols=len(_SOURCES))
+        return figure
+
     caption = (
         "Sampling variance would remain with no outcome missing. Imputation variance comes from "
         "not knowing the missing outcomes under a given multiplier, and model variance from not "
         "knowing the multiplier. The split between those two is rough unless there are many models."
     )
-    return Plot("variance components", figure, caption)
+    return Plot("variance components", draw, caption)
