@@ -16,6 +16,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from queue import SimpleQueue
+from typing import Any
 
 from trialgap.pipeline.loaded_source import expect, watch_imports
 from trialgap.pipeline.orders import FORKS, Order, answer, read_orders
@@ -92,9 +93,11 @@ def _load(names: Iterable[str]) -> None:
     gc.disable()  # collecting among the libraries' many objects takes a quarter of the time
     for name in names:
         with suppress(Exception):
-            found = sys.modules.get(name) or pkgutil.resolve_name(name)
+            found: Any = sys.modules.get(name) or pkgutil.resolve_name(name)
             if isinstance(found, type) and hasattr(found, "model_rebuild"):
                 found.model_rebuild()  # pydantic would make its validator again in every job
+            elif name.endswith(".warm_up"):
+                found()
     gc.freeze()
     gc.enable()
 
@@ -126,6 +129,7 @@ def main() -> None:
     orders = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     watch_imports()
+    gc.set_threshold(100_000)
     try:
         (serve_by_forking if FORKS else serve_in_turn)(orders)
     except (KeyboardInterrupt, BrokenPipeError):

@@ -5,6 +5,7 @@ import math
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from itertools import accumulate, takewhile
 from typing import Any, Literal
 
@@ -13,6 +14,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.ticker import Locator, LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
@@ -32,6 +34,7 @@ _SETTINGS: dict[Any, Any] = {
     "font.family": "sans-serif",
     "font.sans-serif": ["DejaVu Sans", "Arial", "Helvetica"],
     "axes.titlesize": 10,
+    "axes.titley": 1.0,  # else each title measures both axes, again and again
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
@@ -101,8 +104,19 @@ def _shares_y(axes: Axes, other: Axes) -> bool:
 
 def to_svg(figure: Figure) -> str:
     buffer = io.StringIO()
-    figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+    # Not `savefig`, which draws everything twice.
+    FigureCanvasSVG(figure).print_svg(buffer, metadata={"Date": None, "Creator": None})
     return buffer.getvalue()
+
+
+@cache
+def warm_up() -> None:
+    """For a worker to call before it forks: finding the fonts takes half as long as a figure."""
+    with figure_style():
+        figure, (axes,) = new_figure()
+        axes.set(title="Title", xlabel="Label")
+        _add_legend(figure, [*axes.plot([0, 1], **series_style(0))], ["Arm"], WIDTH)
+        to_svg(figure)
 
 
 def shortened(label: str, most: int = 28) -> str:
