@@ -21,6 +21,7 @@ BENCHMARKS = {
     "empirical_likelihood": against_python.empirical_likelihood,
     "scaling": growth.scaling,
     "memory": growth.memory,
+    "many_analyses": reruns.many_analyses,
     "rerun": reruns.nothing_changed,
 }
 

@@ -40,12 +40,12 @@ def conditional_mean(folder: Path) -> Iterator[Line]:
 
     with tempfile.TemporaryDirectory() as scratch:
         trial = {**trials.ANTIDEPRESSANT, "path": str(path)}
-        plan = write_plan(Path(scratch), trial, trials.CONDITIONAL_MEAN)
+        plan = write_plan(Path(scratch), trial, {"main": trials.CONDITIONAL_MEAN})
         ours, _ = timed(lambda: run_from_cold(plan), repeats=3)
         found = pd.read_csv(plan.parent / "reports" / "estimates.csv").dropna(subset="versus")
     gap = found[_ANSWER].to_numpy() - theirs[_ANSWER].to_numpy()
     work = "The same: the whole pipeline from cold, report included"
-    yield speed_up(work, ours, "rbmi", theirs.seconds[0], 5, gap, _DETERMINISTIC)
+    yield speed_up(work, ours, "rbmi", theirs.seconds[0], 10, gap, _DETERMINISTIC)
 
 
 def multiple_imputation(folder: Path) -> Iterator[Line]:
@@ -66,7 +66,7 @@ def mmrm(folder: Path) -> Iterator[Line]:
     fev = pd.read_csv(data_file(folder, "fev.csv"))[[*names, "RACE", "SEX"]].rename(columns=names)
     many_visits = trials.longitudinal(50, visits=11, arms=4)
     for work, data, terms, target in [
-        ("MMRM, Satterthwaite df, fev.csv", fev, ["arm*visit", "RACE", "SEX"], 3),
+        ("MMRM, Satterthwaite df, fev.csv", fev, ["arm*visit", "RACE", "SEX"], 5),
         ("MMRM, 11 visits, 50 subjects, 4 arms", many_visits, ["arm*visit", "x"], 10),
     ]:
         theirs = run_r("mmrm", data, " + ".join(terms), "5")
