@@ -82,7 +82,7 @@ def _from_arrow(column: Any) -> NDArray[Any]:
     if pa.types.is_string(column.type):
         return np.array(column.to_pylist(), dtype=object)
     if pa.types.is_boolean(column.type):
-        return _from_arrow(column.cast(pa.uint8())).astype(bool)
+        return np.concatenate([np.empty(0, bool), *map(_bits, filter(len, column.chunks))])
     letter = "f" if pa.types.is_floating(column.type) else str(column.type)[0]
     kind = np.dtype(f"{letter}{column.type.byte_width}")
     chunks = [
@@ -91,3 +91,8 @@ def _from_arrow(column: Any) -> NDArray[Any]:
         if len(chunk)
     ]
     return np.concatenate([np.empty(0, kind), *chunks])
+
+
+def _bits(chunk: Any) -> NDArray[np.bool_]:
+    bits = np.unpackbits(np.frombuffer(chunk.buffers()[1], np.uint8), bitorder="little")
+    return bits[chunk.offset : chunk.offset + len(chunk)].astype(bool)

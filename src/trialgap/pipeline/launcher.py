@@ -43,10 +43,10 @@ def run_plan(
     try:
         if not snakemake_arguments:
             outdated = outdated_jobs(schedule)
+            workers.load_ahead(outdated)
             prepare(schedule, outdated)
             if not outdated:
                 return Run(schedule, [], ran=False, complete=True)
-            workers.load_ahead(outdated)
         log = schedule.root / SNAKEMAKE_LOG
         with nullcontext() if snakemake_arguments else logging_to(schedule.root, SNAKEMAKE_LOG):
             succeeded = _snakemake(schedule, cores, snakemake_arguments)

@@ -9,6 +9,7 @@ import hashlib
 import json
 import os
 import shutil
+import stat
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -136,8 +137,7 @@ def require_clear(root: Path, obstacles: Iterable[Path]) -> None:
 
 def is_plain_file(root: Path, path: Path) -> bool:
     """Neither a link nor behind one. Only `results/` and `reports/` themselves may be links."""
-    file = root / path
-    return file.is_file() and not file.is_symlink() and not _unusable_parent(root, path)
+    return stat.S_ISREG(_mode(f"{root}/{path}")) and not _unusable_parent(root, path)
 
 
 def remove_empty_parents(root: Path, path: Path) -> None:
@@ -168,11 +168,19 @@ def _set_aside(root: Path, path: Path) -> None:
 
 
 def _unusable_parent(root: Path, path: Path) -> Path | None:
-    for parent in reversed(path.parents[:-2]):
-        folder = root / parent
-        if folder.is_symlink() or folder.is_file():
-            return parent
+    for depth in range(2, len(path.parts)):
+        mode = _mode("/".join((str(root), *path.parts[:depth])))
+        if stat.S_ISLNK(mode) or stat.S_ISREG(mode):
+            return Path(*path.parts[:depth])
     return None
+
+
+def _mode(name: str) -> int:
+    """Of the link itself, if it is one. By name: making `Path`s took most of a check."""
+    try:
+        return os.lstat(name).st_mode
+    except (OSError, ValueError):
+        return 0
 
 
 def _hash(text: str) -> str:

@@ -103,6 +103,10 @@ def _shares_y(axes: Axes, other: Axes) -> bool:
 
 
 def to_svg(figure: Figure) -> str:
+    # Both would have every tick worked out again, for a layout that the labels already settle.
+    for axes in figure.axes:
+        axes.spines[:].set_in_layout(False)
+        axes.xaxis.remove_overlapping_locs = axes.yaxis.remove_overlapping_locs = False
     buffer = io.StringIO()
     # Not `savefig`, which draws everything twice.
     FigureCanvasSVG(figure).print_svg(buffer, metadata={"Date": None, "Creator": None})
