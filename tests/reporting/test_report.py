@@ -15,7 +15,10 @@ import pandas as pd
 import pytest
 
 from tests.support import finished, make_trial, table
+from trialgap.reporting.blocks import Plot
 from trialgap.reporting.missingness import missingness_blocks
+from trialgap.reporting.page import render_page
+from trialgap.reporting.pictures import analysis_blocks, outcome_blocks, pictures_in
 from trialgap.reporting.report import write_report
 from trialgap.reporting.report_contents import ReportContents, TrialContents
 from trialgap.reporting.style import arm_legend, arm_title, figure_style, new_figure, stack_panels
@@ -192,3 +195,14 @@ def test_page_works_in_a_narrow_browser(reports, tmp_path):
     assert seen["narrow"] == [True] * len(seen["narrow"]) != []
     assert min(seen["images"]) > 0
     assert set(seen["links"]) == {True}
+
+
+def test_page_with_pictures_drawn_beforehand_is_the_same_and_draws_nothing(
+    views, reports, monkeypatch
+):
+    observed = pictures_in(outcome_blocks(views[0].recorded))
+    trials = [TrialContents("<u>trial", {"<data>.csv": "0" * 64}, views, pictures=observed)]
+    drawn = {view.name: pictures_in(analysis_blocks(view)) for view in views}
+    contents = ReportContents("A {title} & <em>", 1, False, trials, views, analysis_pictures=drawn)
+    monkeypatch.delattr(Plot, "figure")
+    assert render_page(contents).html == (reports / "report.html").read_text(encoding="utf-8")

@@ -137,7 +137,7 @@ def require_clear(root: Path, obstacles: Iterable[Path]) -> None:
 
 def is_plain_file(root: Path, path: Path) -> bool:
     """Neither a link nor behind one. Only `results/` and `reports/` themselves may be links."""
-    return stat.S_ISREG(_mode(f"{root}/{path}")) and not _unusable_parent(root, path)
+    return not _unusable_parent(root, path) and stat.S_ISREG(_mode(f"{root}/{path}"))
 
 
 def remove_empty_parents(root: Path, path: Path) -> None:
@@ -179,7 +179,7 @@ def _mode(name: str) -> int:
     """Of the link itself, if it is one. By name: making `Path`s took most of a check."""
     try:
         return os.lstat(name).st_mode
-    except (OSError, ValueError):
+    except (FileNotFoundError, NotADirectoryError):
         return 0
 
 
