@@ -3,7 +3,7 @@
 import json
 import os
 
-from tests.end_to_end.project import Project, jobs_in
+from tests.end_to_end.project import Project
 from trialgap.pipeline.slugs import slug
 
 # Python runs this first in every process. It takes away what Windows lacks, and takes notes.
