@@ -8,7 +8,6 @@ No rule declares its real files or its log, which Snakemake would delete: see `p
 
 # Where a rule differs from the rest. On a cluster, a group's connected jobs queue only once.
 GROUPS = dict.fromkeys(["fit", "impute", "estimate", "test", "subgroups"], "analysis")
-GROUPS |= dict.fromkeys(["summarise", "report"], "summary")
 RESOURCES = {"test": {"mem_mb": 1000}, "simulate": {"runtime": 240}}
 
 USUAL = {"mem_mb": 2000}
