@@ -64,7 +64,26 @@ class Folder:
 
     def start(self, steps):
         environment = os.environ | {"PYTHONPATH": str(self.package.parent)}
-        return subprocess.Popen([sys.executable, "-c", RUN + steps], cwd=self.path, env=environment)
+        return subprocess.Popen(
+            [sys.executable, "-c", RUN + steps],
+            cwd=self.path,
+            env=environment,
+            start_new_session=True,
+            # A test run in the background passes on "ignore Ctrl-C" otherwise.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        )
+
+    def start_long_job(self, first=""):
+        """The run, and the IDs of its job's process and of that one's parent."""
+        waits = (
+            "lock = FileLock('busy'); lock.acquire();"
+            "Path('ids').write_text(f'{os.getpid()} {os.getppid()}'); time.sleep(600)"
+        )
+        run, ids = self.start(f"{first}\nrun('a', {waits!r})"), self.path / "ids"
+        while not (ids.exists() and ids.read_text()):
+            assert run.poll() is None
+            time.sleep(0.01)
+        return run, *map(int, ids.read_text().split())
 
     def run(self, steps):
         assert self.start(steps).wait() == 0
@@ -114,17 +133,17 @@ def test_module_that_changes_once_loaded_goes_on_as_it_was(folder):
 
 @pytest.mark.parametrize("victim", ["run", "worker"])
 def test_killing_one_process_leaves_no_other_behind(folder, victim):
-    waits = (
-        "lock = FileLock('busy'); lock.acquire();"
-        "Path('ids').write_text(f'{os.getpid()} {os.getppid()}'); time.sleep(600)"
-    )
-    run, ids = folder.start(f"run('a', {waits!r})"), folder.path / "ids"
-    while not (ids.exists() and ids.read_text()):
-        assert run.poll() is None
-        time.sleep(0.01)
-    job, parent = map(int, ids.read_text().split())
+    run, job, parent = folder.start_long_job()
     worker = job if parent == run.pid else parent
     os.kill(run.pid if victim == "run" else worker, signal.SIGKILL)
     run.wait(60)
     with FileLock(folder.path / "busy", timeout=60):  # which the job holds for as long as it lives
         assert not folder.values()
+
+
+def test_job_that_is_interrupted_says_so_in_its_log(folder):
+    # Snakemake, too, goes on waiting for its jobs.
+    run, _, _ = folder.start_long_job("import signal; signal.signal(2, lambda *_: None)")
+    os.killpg(run.pid, signal.SIGINT)
+    run.wait(60)
+    assert folder.log("a").endswith("KeyboardInterrupt\n")

@@ -22,6 +22,8 @@ from trialgap.pipeline.loaded_source import expect, watch_imports
 from trialgap.pipeline.orders import FORKS, Order, answer, read_orders
 from trialgap.pipeline.start import run_script
 
+_SECONDS_TO_STOP = 10
+
 
 def serve_by_forking(orders: int) -> None:
     context = multiprocessing.get_context("fork")
@@ -132,7 +134,10 @@ def main() -> None:
     gc.set_threshold(100_000)
     try:
         (serve_by_forking if FORKS else serve_in_turn)(orders)
-    except (KeyboardInterrupt, BrokenPipeError):
+    except KeyboardInterrupt:  # It reaches the jobs too, which say so in their logs.
+        for job in multiprocessing.active_children():
+            job.join(_SECONDS_TO_STOP)
+    except BrokenPipeError:
         pass
     finally:
         for job in multiprocessing.active_children():

@@ -109,7 +109,8 @@ def to_svg(figure: Figure) -> str:
         axes.xaxis.remove_overlapping_locs = axes.yaxis.remove_overlapping_locs = False
     buffer = io.StringIO()
     # Not `savefig`, which draws everything twice.
-    FigureCanvasSVG(figure).print_svg(buffer, metadata={"Date": None, "Creator": None})
+    canvas: Any = FigureCanvasSVG(figure)
+    canvas.print_svg(buffer, metadata={"Date": None, "Creator": None})
     return buffer.getvalue()
 
 
