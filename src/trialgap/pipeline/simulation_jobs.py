@@ -1,11 +1,11 @@
 """The jobs of a plan's simulations."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from trialgap.config.plan import Plan
-from trialgap.config.study_settings import Template
+from trialgap.config.study_settings import Template, filled_in
 from trialgap.core.errors import ConfigError, suggestion
 from trialgap.pipeline.fingerprint import fingerprint, method_modules
 from trialgap.pipeline.job import Job, reading
@@ -20,7 +20,7 @@ def simulation_jobs(plan: Plan, size: str | None) -> Iterator[Job]:
     for name, simulation in plan.simulations.items():
         folder = RESULTS / "simulations" / slug(name)
         template = simulation.model_dump(mode="json", include=set(Template.model_fields))
-        settings: Mapping[str, Any] = {"seed": plan.seed, "simulation": template}
+        drawn = {"seed": plan.seed, "simulation": _without_truths(template)}
         replicates = simulation.replicates_at(size)
         methods = {
             module
@@ -29,9 +29,9 @@ def simulation_jobs(plan: Plan, size: str | None) -> Iterator[Job]:
             for module in method_modules(analysis)
         }
         code = fingerprint("simulate", tuple(sorted(methods)))
-        whole = Job("simulate", name, folder / "shards", settings, code, {})
+        whole = Job("simulate", name, folder / "shards", drawn, code, {})
         shards = shard_jobs(whole, replicates, simulation.per_shard)
-        settings = {**settings, "replicates": replicates}
+        settings = {"seed": plan.seed, "simulation": template, "replicates": replicates}
         summary = Job(
             "summarise",
             name,
@@ -41,6 +41,24 @@ def simulation_jobs(plan: Plan, size: str | None) -> Iterator[Job]:
             reading(*shards),
         )
         yield from (*shards, summary)
+
+
+def _without_truths(template: dict[str, Any]) -> dict[str, Any]:
+    """Only the summary reads the truths, and the parameters that serve nothing else."""
+    used = set[str]()
+    for _, parameters in Template.model_validate(template).points(used):
+        filled_in([template["trial"], template["analyses"]], parameters, used)
+
+    def needed(parameters: dict[str, Any]) -> dict[str, Any]:
+        return {name: value for name, value in parameters.items() if name in used}
+
+    grid = {}
+    for axis, levels in template["grid"].items():
+        is_named = isinstance(levels, dict)
+        grid[axis] = {name: needed(one) for name, one in levels.items()} if is_named else levels
+        if not (any(grid[axis].values()) if is_named else axis in used):
+            return template  # without its truths, this axis would be refused as idle
+    return template | {"truths": [], "parameters": needed(template["parameters"]), "grid": grid}
 
 
 def shards_of_any_size(plan: Plan) -> set[Path]:
