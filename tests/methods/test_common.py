@@ -4,6 +4,7 @@ Methods and their keys come from the settings classes, so a new one is tested as
 """
 
 import re
+from dataclasses import replace
 from typing import Literal, get_args, get_origin
 
 import numpy as np
@@ -14,11 +15,14 @@ from numpy.testing import assert_allclose
 from tests.methods.common_cases import CASES, ENDPOINTS, ROLES, SCORES, SUBJECTS, SUCCESSES, Case
 from tests.support import table
 from trialgap import analyse
+from trialgap.analysis.claims import claims_of
 from trialgap.analysis.methods_paragraph import methods_paragraph
 from trialgap.config.analyses import parse_analysis
 from trialgap.config.analyses.common_settings import Strategy
 from trialgap.config.analyses.model_settings import ModelSettings
+from trialgap.config.multiplicity_settings import Family
 from trialgap.core.errors import ConfigError, FitError
+from trialgap.core.outputs import Output
 
 LABELS = ["assumption", "estimand", "visit", "arm", "versus", "measure"]
 FIGURES = ["estimate", "se", "df", "lower", "upper"]
@@ -350,3 +354,18 @@ def test_every_key_has_an_effect_a_warning_or_a_refusal(case):
             if same_results(view, usual) != warned and not rightly_silent(case, start | change):
                 faults.append(f"{start | change}: {'a false' if warned else 'no'} warning")
     assert not faults, "\n".join(faults)
+
+
+@cases()
+def test_a_hypothesis_is_held_to_the_results_assumption_before_any_fit(case):
+    view = case.run()
+    row = table(view, "tests").iloc[0]
+
+    def claim(assumption):
+        hypothesis = {"analysis": view.name, "arm": row.arm, "assumption": assumption}
+        family = Family.model_validate({"procedure": "holm", "hypotheses": {"H": hypothesis}})
+        return claims_of(family, {view.name: replace(view, earlier=Output())})["H"]
+
+    assert claim(row.assumption).labels()["assumption"] == row.assumption
+    with pytest.raises(ConfigError, match="no assumption 'marr'"):
+        claim("marr")

@@ -104,7 +104,7 @@ def family_problems(families: Mapping[str, Family], analyses: Mapping[str, Step]
 
 
 def _one_claim(hypothesis: Hypothesis, analysis: Step, alpha: float) -> Claim:
-    asked = analysis if analysis.earlier.estimates else _with_targets(analysis, hypothesis)
+    asked = analysis if analysis.earlier.estimates else _with_targets(analysis)
     found = [claim.at_level(alpha) for claim in every_claim(asked)]
     keys = list(found[0].labels())
     for key in keys:
@@ -155,11 +155,12 @@ def every_claim(analysis: Step) -> Iterator[Claim]:
                 yield Claim(analysis, question, test)
 
 
-def _with_targets(analysis: Step, hypothesis: Hypothesis) -> Step:
+def _with_targets(analysis: Step) -> Step:
     """An analysis that is not fitted yet, with the keys that its estimates will have."""
     settings, mean = analysis.settings, _MEAN_OF.get(analysis.trial.kind, "mean")
     # Where the data set the default estimands, the method's module has them.
-    own = getattr(load_method(analysis), "planned_estimands", None)
+    method = load_method(analysis)
+    own = getattr(method, "planned_estimands", None)
     estimands = [
         mean if label == "mean" else label
         for label, planned in labelled(
@@ -167,10 +168,12 @@ def _with_targets(analysis: Step, hypothesis: Hypothesis) -> Step:
         )
         if not isinstance(planned, DistributionEstimand)
     ]
-    assumptions = assumptions_listed(settings) or [hypothesis.assumption or ""]
-    visits = [occasion.label for occasion in analysis.occasions()]
+    sole = method.planned_assumption(analysis) if hasattr(method, "planned_assumption") else "mar"
     targets: dict[Target, Any] = {
-        Target(*labels): None for labels in product(assumptions, estimands, visits)
+        Target(listed or analysis.mean_target(sole, at).assumption, estimand, at.label): None
+        for listed, estimand, at in product(
+            assumptions_listed(settings) or [""], estimands, analysis.occasions()
+        )
     }
     return replace(analysis, earlier=Output(estimates=targets))
 

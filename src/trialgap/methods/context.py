@@ -124,7 +124,10 @@ class Stress:
 
 
 class Method(Protocol):
-    """One that fills the gaps also has `completed_data(context, at)`: see `completed_data.py`."""
+    """One that fills the gaps also has `completed_data(context, at)`: see `completed_data.py`.
+
+    One whose only assumption need not be `mar` names it in `planned_assumption(context)`.
+    """
 
     def fit(self, context: Context[Any]) -> Output:
         """Fit the models, to the trial and to any resamples."""

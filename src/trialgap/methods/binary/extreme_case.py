@@ -26,8 +26,12 @@ def fit(context: Step) -> Output:
     return store_values(context, partial(_filled, context)) + Output(notes=notes)
 
 
+def planned_assumption(context: Step) -> str:
+    return context.settings.method
+
+
 def estimate(context: Step) -> Output:
-    return estimate_values(context, context.settings.method)
+    return estimate_values(context, planned_assumption(context))
 
 
 def completed_data(context: Step, at: Occasion) -> list[CompletedData]:

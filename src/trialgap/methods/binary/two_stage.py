@@ -57,7 +57,7 @@ def estimate(context: Step) -> Output:
     for visit in context.visits():
         model, on_model = model_of_outcome(context, visit)
         fits = _fits(context, visit, model)(planned_multipliers(context))
-        target = context.mean_target(_assumption(context), visit)
+        target = context.mean_target(planned_assumption(context), visit)
         record = require_estimates(trial, model.nested(fits, settings.models), target.visit)
         estimates[target] = with_monte_carlo_error(record)
         components += _component_rows(context, visit, record)
@@ -91,7 +91,7 @@ def completed_data(context: Step, at: Occasion) -> list[CompletedData]:
         draws = stored_draws(own, visit, (settings.models, settings.imputations))
         return draws.imputed(multipliers[:, missing_arms(own, visit)], settings.multiplier_scale)
 
-    completed = completed_successes(context, _assumption(context), impute, imputed)
+    completed = completed_successes(context, planned_assumption(context), impute, imputed)
     models = np.repeat(np.arange(1, settings.models + 1), settings.imputations)
     return [replace(completed, extras={"model": models[:, None, None]})]
 
@@ -123,8 +123,8 @@ def planned_multipliers(context: Step) -> Floats:
     return centres
 
 
-def _assumption(context: Step) -> str:
-    return "mar" if (context.earlier.cubes["multipliers"].values == 1).all() else "mnar"
+def planned_assumption(context: Step) -> str:
+    return "mar" if all(law.corners() == (1, 1, 1) for law in _laws(context).values()) else "mnar"
 
 
 def _fits(context: Step, visit: int, model: AnalysisModel) -> Rows:

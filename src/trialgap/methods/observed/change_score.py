@@ -34,8 +34,14 @@ def fit(context: Step) -> Output:
     return fit_visits(context, partial(_adjust, context))
 
 
+def planned_assumption(context: Step) -> str:
+    return "mcar"
+
+
 def estimate(context: Step) -> Output:
-    return estimate_visits(context, "mcar", [], origin=_baseline(context.trial))
+    return estimate_visits(
+        context, planned_assumption(context), [], origin=_baseline(context.trial)
+    )
 
 
 def describe(context: Step) -> str:

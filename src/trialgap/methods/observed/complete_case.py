@@ -26,8 +26,12 @@ def fit(context: Step) -> Output:
     return store_values(context, lambda visit: trial.outcome[:, visit]) + Output(notes=notes)
 
 
+def planned_assumption(context: Step) -> str:
+    return "mcar"
+
+
 def estimate(context: Step) -> Output:
-    output = estimate_values(context, "mcar")
+    output = estimate_values(context, planned_assumption(context))
     if context.settings.adjust != "none" or context.results_only:
         return output
     records = zip(output.estimates.items(), context.visits(), strict=True)

@@ -48,8 +48,12 @@ def fit(context: Step) -> Output:
     return fit_visits(context, partial(_adjust, context))
 
 
+def planned_assumption(context: Step) -> str:
+    return "mcar"
+
+
 def estimate(context: Step) -> Output:
-    return estimate_visits(context, "mcar", context.settings.covariates)
+    return estimate_visits(context, planned_assumption(context), context.settings.covariates)
 
 
 def describe(context: Step) -> str:

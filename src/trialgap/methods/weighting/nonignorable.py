@@ -82,9 +82,13 @@ def fit(context: Step) -> Output:
     return Output(cubes, notes=notes)
 
 
+def planned_assumption(context: Step) -> str:
+    return "mar" if all(gamma == 0 for gamma in fixed_gammas(context)) else "mnar"
+
+
 def estimate(context: Step) -> Output:
     settings, cubes = context.settings, context.earlier.cubes
-    assumption = "mar" if all(gamma == 0 for gamma in fixed_gammas(context)) else "mnar"
+    assumption = planned_assumption(context)
     estimates, notes = {}, plan_notes(context)
     rows: list[dict[str, Any]] = []
     grid: list[dict[str, Any]] = []
