@@ -219,3 +219,14 @@ def test_an_unbounded_interval_runs_to_the_edge_of_a_forest(measure):
     lower, estimate, upper = axis.places(rows[1])
     assert (upper - estimate) / (estimate - lower) == pytest.approx(1 if measure == "ratio" else 2)
     assert (axis.place(axis.null), f"{axis.null:g}") in axis.ticks()
+
+
+def test_a_contrast_is_set_beside_only_the_arms_that_it_weighs():
+    plan = COMPLETERS | {"contrasts": {"top": {"3": 1, "1": -1, "2": 0}}}
+    text = verdicts(endpoint(scores((0, 1, 3)), main=plan))[2][1]
+    assert re.findall(r"in the (\w+) arm", text) == ["High", "Placebo"]
+
+
+def test_a_label_with_capitals_of_its_own_can_start_a_sentence():
+    trial = scores((0, -3), arm_labels={"2": "mRNA-1", "1": "Placebo"})
+    assert verdicts(endpoint(trial, main=COMPLETERS))[0][1].startswith("mRNA-1 did worse")

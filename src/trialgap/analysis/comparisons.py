@@ -63,7 +63,12 @@ def named(
 ) -> Comparison:
     """A contrast from its weights, or a trend from its doses."""
     key = "tests.doses" if trend else f"contrasts.{name}"
-    if match_label(name, trial.arms) is not None or CONTRAST in trial.arms:
+    if CONTRAST in trial.arms:
+        raise ConfigError(
+            f"{key}: the results mark contrasts by {CONTRAST!r}, which is also an arm's label. "
+            "Give that arm another in the data."
+        )
+    if match_label(name, trial.arms) is not None:
         raise ConfigError(f"{key}: {name!r} would read like an arm in the results. Rename one.")
     found = {trial.arm_index(label, key): value for label, value in by_arm.items()}
     if len(found) < len(by_arm):

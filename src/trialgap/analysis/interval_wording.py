@@ -77,7 +77,8 @@ def _corrected_ratios(context: Step, rows: list[Row]) -> Iterator[str]:
             yield (
                 f"At {visit_name(target.visit)} an arm has no successes or no failures, which "
                 "would make a ratio zero or infinite. Half a success and half a failure were then "
-                "added to both arms, so the ratio's size is a convention. Prefer the difference, "
+                "added to both arms, so the ratio's size is a convention, and between arms of "
+                "unequal size it can lie on the wrong side of 1. Prefer the difference, "
                 "or `interval: miettinen_nurminen`."
             )
 

@@ -136,4 +136,6 @@ def joined(items: Sequence[str], word: str = "and") -> str:
 
 
 def sentence_case(text: str) -> str:
-    return text[:1].upper() + text[1:]
+    """A first word with capitals of its own, such as mRNA, is somebody's name for something."""
+    has_capitals = any(map(str.isupper, text.partition(" ")[0]))
+    return text if has_capitals else text[:1].upper() + text[1:]

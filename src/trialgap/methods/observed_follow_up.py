@@ -18,7 +18,7 @@ def with_follow_up(trial: Trial) -> Ints:
     follow_up = trial.followed()
     rows = np.flatnonzero(follow_up.time > 0)
     if empty := _arms_without(trial, rows):
-        raise DataError(f"arm {empty} has no follow-up. Leave it out with `where`.")
+        raise DataError(f"{empty} no follow-up. Use `where` to leave an arm out.")
     return np.arange(len(trial.arm)) if follow_up.count[follow_up.time == 0].any() else rows
 
 
@@ -30,8 +30,8 @@ def require_events(trial: Trial, rows: Ints) -> None:
             else "Use `kaplan_meier` with `{survival: T}`"
         )
         raise DataError(
-            f"arm {empty} has no events, so a ratio to it is zero or infinite, and no model of "
-            f"its events can be fitted. {remedy}, or leave the arm out with `where`."
+            f"{empty} no events, so a ratio between arms is zero or infinite, and no model of "
+            f"the events can be fitted. {remedy}, or leave the arm out with `where`."
         )
 
 
@@ -54,4 +54,8 @@ def require_determined(trial: Trial, record: ArmEstimates) -> ArmEstimates:
 
 
 def _arms_without(trial: Trial, rows: Ints) -> str:
-    return listing(arm for index, arm in enumerate(trial.arms) if index not in trial.arm[rows])
+    """A sentence's start, as in "arm 'B' has", or empty."""
+    arms = [arm for index, arm in enumerate(trial.arms) if index not in trial.arm[rows]]
+    if len(arms) > 1:
+        return f"arms {listing(arms)} have"
+    return f"arm {listing(arms)} has" if arms else ""

@@ -103,7 +103,7 @@ def _findings(claims: list[list[Row]], contents: ReportContents) -> Iterator[str
     """`claims` has each hypothesis's rows, the planned one first."""
     shown = [rows for rows in claims if rows[0]["reject"]]
     which = f": {_names(shown)}" if shown else ""
-    verb = "is" if len(shown) == 1 else "are"
+    verb = "is" if 1 in (len(shown), len(claims)) else "are"
     yield f"As planned, {len(shown)} of {counted(len(claims), 'claim')} {verb} shown{which}."
     untried = [rows for rows in shown if all(row["kept_planned"] for row in rows[1:])]
     holding = [rows for rows in shown if all(row["reject"] for row in rows) and rows not in untried]

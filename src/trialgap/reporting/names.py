@@ -161,10 +161,14 @@ def with_unit(amount: str, unit: str) -> str:
     return f"{amount}\xa0{unit}" if unit else amount
 
 
+def shown_factor(view: AnalysisView, estimand: str) -> int:
+    """The tables hold fractions, and people read percentages."""
+    return 100 if quantity_of(view, estimand).unit in ("share", "fraction") else 1
+
+
 def margin_name(view: AnalysisView, row: Row) -> str:
     """A test's margin as it was planned, unrounded, and in the unit of its estimate."""
-    is_scaled = quantity_of(view, row["estimand"]).unit in ("share", "fraction")
-    factor = 100 if is_scaled and not is_ratio(row["measure"]) else 1
+    factor = 1 if is_ratio(row["measure"]) else shown_factor(view, row["estimand"])
     return with_unit(f"{factor * row['margin']:g}", unit_name(view, row))
 
 

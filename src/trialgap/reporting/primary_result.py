@@ -5,11 +5,13 @@ from collections.abc import Iterator
 
 from trialgap.analysis.quantities import quantity_of
 from trialgap.analysis.robustness import planned_rows
+from trialgap.config.hypothesis_settings import TrendTest
 from trialgap.core.labels import counted
 from trialgap.core.outputs import Row, grouped, rows_of
 from trialgap.core.record import is_ratio
 from trialgap.core.wording import (
     CONTRAST,
+    joined,
     level_name,
     p_is,
     percent,
@@ -93,9 +95,18 @@ def _in_each_arm(view: AnalysisView, compared: Row, estimates: list[Row], format
     }
     if compared["estimand"] == "hazard":  # a Cox model has no estimate for one arm
         return f"the {summary} is compared for {names.comparison_name(view, compared)}."
-    pair = list(arms) if compared["versus"] == CONTRAST else [compared["arm"], compared["versus"]]
-    *earlier, last = (arms[arm] for arm in pair)
-    return f"the estimated {summary} is {', '.join(earlier)} and {last}."
+    return f"the estimated {summary} is {joined([arms[arm] for arm in _arms_in(view, compared)])}."
+
+
+def _arms_in(view: AnalysisView, row: Row) -> list[str]:
+    """Those that a comparison rests on."""
+    if row["versus"] != CONTRAST:
+        return [row["arm"], row["versus"]]
+    trial, name, settings = view.trial, row["arm"], view.settings
+    doses = {test.name: test.doses for test in settings.tests if isinstance(test, TrendTest)}
+    labels = doses.get(name) or [arm for arm, weight in settings.contrasts[name].items() if weight]
+    used = {trial.arm_index(label, name) for label in labels}
+    return [trial.arms[arm] for arm in trial.arm_order if arm in used]
 
 
 def _compared(view: AnalysisView, row: Row, formats: Formats) -> str:
@@ -146,6 +157,7 @@ def _about_test(view: AnalysisView, test: Row, estimate: Row, formats: Formats) 
     if test["procedure"] in ("cmh", "log_rank"):
         p_value = 2 * min(test["p_value"], 1 - test["p_value"])
         yield f"The {procedure_name(test['procedure'])} test decides superiority: {p_is(p_value)}."
+        return
     level = 1 - 2 * test["alpha"]
     if not math.isclose(level, estimate["confidence"]) and not math.isnan(test["lower"]):
         limits = formats.of_row(view, estimate | {"measure": test["measure"]}).limits(test)

@@ -82,6 +82,11 @@ def _lines(view: AnalysisView, rows: list[Row], formats: Formats) -> Iterator[li
         yield ["All arms, F test", "", p_value(test["p_value"]), names.conclusions(view, [test])]
 
 
+def _df(df: float) -> str:
+    """Imputations that differ only by rounding error give a number of sixty digits."""
+    return number(math.inf if df >= 1e9 else df, 0 if df >= 100 else 1)
+
+
 def _row_name(view: AnalysisView, row: Row) -> str:
     name = names.comparison_name(view, row)
     if not row["versus"]:
@@ -108,7 +113,7 @@ def estimates_grid(analyses: Analyses) -> Grid:
                 _row_name(view, row),
                 _with_error(shown.value(row["estimate"]), error, shown.decimals + 1),
                 _with_error(number(se, places), se_error, places),
-                number(row["df"], 0 if row["df"] >= 100 else 1),
+                _df(row["df"]),
                 shown.limits(row) + ending,
                 _p_with_error(row) if row["versus"] else "",
             ]

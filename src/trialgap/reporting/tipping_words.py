@@ -77,6 +77,7 @@ class _Root:
         who = f"the {counted(missing, 'subject')} {lost} {arm} ({share})"
         assumption = self.root["assumption"]
         basis = f"predicted under {assumption_name(assumption)}"
+        basis = "predicted for their reasons" if assumption == "by_reason" else basis
         basis = "predicted from similar subjects who stayed" if assumption in _FROM_MAR else basis
         if parameter == "gamma":
             step = "a failure" if trial.binary else f"doing one SD{self._of_sd()} worse"

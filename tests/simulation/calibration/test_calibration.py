@@ -105,6 +105,17 @@ def test_excess_type_1_error_is_a_warning_in_the_panel():
     assert len(tests.rows) == len(estimates.rows) == 1
 
 
+def test_the_panel_shows_a_difference_of_rates_in_percentage_points():
+    outcome = np.repeat([1.0, 0, 1, 0], [20, 30, 35, 15])
+    trial = make_trial(outcome, np.repeat([0, 1], 50), binary=True)
+    test = {"type": "non_inferiority", "margin": 0.1}
+    view = finished(trial, method="complete_case", tests=[test], calibrate={"replicates": 20})
+    *_, tests, estimates, _ = panel.build(replace(view, earlier=calibrate(view)))
+    assert tests.rows[0][4].endswith("margin 10\xa0percentage points")
+    truth, unit = estimates.rows[0][4].split("\xa0")
+    assert (float(truth), unit) == (pytest.approx(30, abs=1), "percentage points")
+
+
 def test_failed_replicates_are_counted_and_explained():
     outcome = [1, 2, 4, *[np.nan] * 5, *range(8)]
     trial = make_trial(outcome, np.repeat([0, 1], 8))

@@ -18,6 +18,7 @@ from trialgap.core.wording import (
     procedure_name,
 )
 from trialgap.reporting.blocks import AnalysisView, Block, Grid, Heading, Paragraph
+from trialgap.reporting.names import margin_name, shown_factor, with_unit
 from trialgap.simulation.calibration.verdicts import LEVEL_METRICS, level_verdict
 
 ORDER = 90
@@ -48,8 +49,8 @@ def build(view: AnalysisView) -> list[Block]:
     return [
         Heading("Can I trust this p-value on a trial like mine?"),
         *(Paragraph(verdict.text, verdict.warning) for verdict in verdicts),
-        _tests_grid([_by_metric(group) for group in groups if group[0]["test"]]),
-        *([_estimates_grid(contrasts, view.settings.confidence)] if contrasts else []),
+        _tests_grid(view, [_by_metric(group) for group in groups if group[0]["test"]]),
+        *([_estimates_grid(view, contrasts)] if contrasts else []),
         Paragraph(method),
     ]
 
@@ -67,7 +68,7 @@ def _by_metric(group: Sequence[Row]) -> dict[str, Row]:
     return {row["metric"]: row for row in group}
 
 
-def _tests_grid(tests: Sequence[Mapping[str, Row]]) -> Grid:
+def _tests_grid(view: AnalysisView, tests: Sequence[Mapping[str, Row]]) -> Grid:
     return Grid(
         "How often each test rejected, ± its Monte Carlo standard error. Power is at the fitted "
         "effect. Failures count the trials under the null hypothesis that could not be analysed.",
@@ -75,7 +76,7 @@ def _tests_grid(tests: Sequence[Mapping[str, Row]]) -> Grid:
         [
             [
                 *_labels(test["power"]),
-                _test_name(test["power"]),
+                _test_name(view, test["power"]),
                 f"{100 * test['power']['alpha']:g}%",
                 _share(test["type_1_error"]),
                 _share(test["power"]),
@@ -87,26 +88,36 @@ def _tests_grid(tests: Sequence[Mapping[str, Row]]) -> Grid:
     )
 
 
-def _estimates_grid(contrasts: Sequence[Mapping[str, Row]], confidence: float) -> Grid:
+def _estimates_grid(view: AnalysisView, contrasts: Sequence[Mapping[str, Row]]) -> Grid:
+    biases = [_in_points(view, contrast["bias"]) for contrast in contrasts]
     logs = any(is_ratio(contrast["bias"]["measure"]) for contrast in contrasts)
     return Grid(
         "The estimates under the fitted effects, ± Monte Carlo standard errors. A variance ratio "
         "above 1 means that standard errors are too large. Coverage should be "
-        f"{level_name(confidence)}." + " A ratio's true effect and bias are of its log." * logs,
+        f"{level_name(view.settings.confidence)}."
+        + " A ratio's true effect and bias are of its log."
+        * logs,
         [*_HEADER, "True effect", "Bias", "Variance ratio", "Coverage", "Failures"],
         [
             [
-                *_labels(contrast["bias"]),
-                number(contrast["bias"]["truth"], _decimals(contrast["bias"])),
-                _amount(contrast["bias"]),
+                *_labels(bias),
+                with_unit(number(bias["truth"], _decimals(bias)), bias["unit"]),
+                _amount(bias),
                 _amount(contrast["variance_ratio"]),
                 _share(contrast["coverage"]),
-                str(contrast["bias"]["failed"]),
+                str(bias["failed"]),
             ]
-            for contrast in contrasts
+            for contrast, bias in zip(contrasts, biases, strict=True)
         ],
         text_columns=len(_HEADER),
     )
+
+
+def _in_points(view: AnalysisView, bias: Row) -> Row:
+    """A difference of shares is in percentage points, as on the rest of the page."""
+    factor = 1 if is_ratio(bias["measure"]) else shown_factor(view, bias["estimand"])
+    scaled = {key: factor * bias[key] for key in ("truth", "value", "mc_se")}
+    return {**bias, **scaled, "unit": "percentage points" * (factor != 1)}
 
 
 def _labels(row: Row) -> list[str]:
@@ -114,8 +125,9 @@ def _labels(row: Row) -> list[str]:
     return [*names, row["visit"], contrast_name(row["arm"], row["versus"], row["measure"])]
 
 
-def _test_name(row: Row) -> str:
-    details = [f"{key} {row[key]:g}" for key in ("margin", "retention") if row[key] >= 0]
+def _test_name(view: AnalysisView, row: Row) -> str:
+    details = [f"margin {margin_name(view, dict(row))}"] if row["margin"] >= 0 else []
+    details += [f"retention {100 * row['retention']:g}%"] if row["retention"] >= 0 else []
     names = [hypothesis_name(row["test"]), procedure_name(row["procedure"]), *details]
     return ", ".join(filter(None, names))
 
