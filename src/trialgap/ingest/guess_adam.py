@@ -1,6 +1,7 @@
 """Guess the plan of a file. An ADaM table gets an endpoint for each parameter."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from trialgap.config.base import Filter
 from trialgap.config.trial_settings import Source
-from trialgap.core.errors import listing
+from trialgap.core.errors import DataError, listing
 from trialgap.core.labels import as_label
 from trialgap.ingest.guess import Guess, first_match, guess_from_table
 from trialgap.ingest.readers import read_table
@@ -26,7 +27,8 @@ _OF_THE_TRIAL = ("subject", "arm", "control")
 _OF_EACH_ENDPOINT = ("label", "unit", "better", "success", "time_to_event")
 
 
-def guess_trial(source: Source, folder: Path) -> Guess:
+def guess_trial(source: Source, folder: Path, parameters: Sequence[str] = ()) -> Guess:
+    """`parameters` are the PARAMCDs to draft; by default, all."""
     table = read_table(source, folder)
     usable = {name: cells for name, cells in table.columns.items() if not cells.problem}
     table = replace(table, columns=usable)
@@ -35,12 +37,22 @@ def guess_trial(source: Source, folder: Path) -> Guess:
     listed = _subject_table(table, source, folder, trial) if is_adam else None
     name = table.find("PARAMCD")
     codes = table.columns[name].levels()[1] if name else ()
+    if parameters:
+        codes = _chosen(parameters, codes, source)
     if name is None or len(codes) < 2:
         only = _parameter(table, {name: [*codes]} if name and codes else {}, listed)
         return Guess(trial.settings | only.settings, trial.doubts | only.doubts, only.covariates)
     trial.endpoints = {code: _parameter(table, {name: [code]}, listed) for code in codes}
     _lift_shared_keys(trial)
     return trial
+
+
+def _chosen(parameters: Sequence[str], codes: Sequence[str], source: Source) -> tuple[str, ...]:
+    spelt = {code.casefold(): code for code in codes}
+    if unknown := [one for one in parameters if one.casefold() not in spelt]:
+        remedy = f"Choose from {', '.join(codes)}" if codes else "Leave out --parameter"
+        raise DataError(f"{source.path} has no PARAMCD {listing(unknown)}. {remedy}.")
+    return tuple(dict.fromkeys(spelt[one.casefold()] for one in parameters))
 
 
 def _subject_table(table: Table, source: Source, folder: Path, guess: Guess) -> Table | None:

@@ -23,6 +23,10 @@ def init(
         Path | None, typer.Option("--from", help="Draft the plan from this data file.")
     ] = None,
     sheet: Annotated[str | None, typer.Option(help="The sheet, if the file has several.")] = None,
+    parameter: Annotated[
+        list[str] | None,
+        typer.Option(help="Of an ADaM table, draft only this PARAMCD. May be repeated."),
+    ] = None,
 ) -> None:
     """Write a commented plan: the example with its data, or a draft from your file."""
     plan = folder / PLAN
@@ -34,9 +38,9 @@ def init(
     if plan.exists() or plan.is_symlink():
         raise ConfigError(f"{plan} already exists. Choose another folder, or move it away.")
     if data:
-        _draft(plan, data, sheet)
-    elif sheet:
-        raise ConfigError("--sheet needs --from, the workbook.")
+        _draft(plan, data, sheet, parameter or [])
+    elif sheet or parameter:
+        raise ConfigError(f"{'--sheet' if sheet else '--parameter'} needs --from, the data file.")
     else:
         _example(plan)
 
@@ -51,12 +55,12 @@ def _example(plan: Path) -> None:
     typer.echo(f"Wrote {plan} and its data. Next: trialgap run {shlex.quote(str(plan))}")
 
 
-def _draft(plan: Path, data: Path, sheet: str | None) -> None:
+def _draft(plan: Path, data: Path, sheet: str | None, parameters: list[str]) -> None:
     from trialgap.config.trial_settings import Source
     from trialgap.ingest.draft import CHOOSE, write_draft
     from trialgap.ingest.guess_adam import guess_trial
 
-    guess = guess_trial(Source(path=data.as_posix(), sheet=sheet or None), Path())
+    guess = guess_trial(Source(path=data.as_posix(), sheet=sheet or None), Path(), parameters)
     for settings in (guess.settings, guess.settings.get("subject_table")):
         if isinstance(settings, dict):
             settings["path"] = _seen_from(plan.parent, Path(settings["path"]))
