@@ -57,15 +57,16 @@ simulations:
     analyses:
       di_5: &di
         <<: &shared
-          covariates: [X1, X2, X3]
+          covariates: &covariates [X1, X2, X3]
           # Outcomes are imputed given the baseline, but the estimates adjust for X alone.
-          model:
+          model: &model
             terms: [arm*visit, X1*visit, X2*visit, X3*visit, Y1*visit]
             by_arm: all
             reml: false
           adjust: interacted
           assumptions: [jump_to_reference, return_to_baseline, washout]
-          estimands: [mean, responder: {threshold: 4.5}, quantile: 0.5]
+          estimands: [mean, responder: {threshold: 4.5, cut: threshold}, quantile: 0.5]
+          interval: wald
           imputations: 5
           bootstrap: 100
         method: distributional
@@ -83,5 +84,6 @@ simulations:
     grid: {n: [100, 1000]}
     trial: *trial
     analyses:
-      di_100: {<<: *di, imputations: 100, estimands: mean, bootstrap: 2,
-               assumptions: jump_to_reference}
+      di_100: {method: distributional, covariates: *covariates, model: *model, adjust: interacted,
+               assumptions: jump_to_reference, imputations: 100, bootstrap: 2,
+               small_sample_correction: false}
