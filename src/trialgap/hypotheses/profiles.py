@@ -15,7 +15,9 @@ from trialgap.core.arrays import Floats
 from trialgap.core.record import Contrast
 from trialgap.hypotheses.student import critical_value
 
-SCORES = np.concatenate([np.arange(80) / 20, np.geomspace(4, 400, 41)])
+# Limits between two scores are interpolated, so those of the usual intervals are among them.
+_USUAL = [critical_value(alpha, np.inf) for alpha in (0.05, 0.025, 0.005)]
+SCORES = np.union1d([*np.arange(80) / 20, *np.geomspace(4, 400, 41)], _USUAL)
 
 # With this many ways to share z², a limit falls short by at most 0.03% of its distance.
 _ANGLES = np.linspace(0, np.pi / 2, 33)
