@@ -82,8 +82,7 @@ def _overview(trial: Trial) -> Iterator[str]:
         f"{counted(len(trial.subjects), 'subject')} in {len(trial.arms)} arms{visits}. "
         f"The control is {trial.arms[0]}."
     )
-    if trial.arm_labels:
-        shown = (f"{arm} as {label}" for arm, label in trial.arm_labels.items())
+    if shown := [f"{arm} as {label}" for arm, label in trial.arm_labels.items() if arm != label]:
         yield f"Arms are shown: {', '.join(shown)}."
     for reason, number in trial.left_out.items():
         yield f"Left out: {counted(number, 'subject')} ({reason})."
