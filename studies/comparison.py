@@ -10,6 +10,9 @@ import pandas as pd
 LIMIT = 3.0
 """Combined Monte Carlo errors within which two figures agree."""
 
+ENOUGH = 100
+"""With fewer trials a cell could hardly disagree, so it gets no verdict."""
+
 LABELS = ["simulation", "scenario", "analysis", "assumption", "estimand", "test", "procedure"]
 _NUMBERS = ["value", "mc_se", "replicates", "failed"]
 _RATES = ["coverage", "rejection_rate", "ungated_rate"]
@@ -40,7 +43,8 @@ def compare(published: pd.DataFrame, ours: pd.DataFrame) -> pd.DataFrame:
     rounding = 0.5 * 10.0 ** -cells["printed"].str.partition(".")[2].str.len()
     distance = ((cells["value"] - theirs).abs() - rounding).clip(lower=0)
     z = (distance / error).where(distance > 0, 0.0) * np.sign(cells["value"] - theirs)
-    return cells.assign(theirs=theirs, error=error, z=z, agrees=z.abs() <= LIMIT)
+    agrees = (z.abs() <= LIMIT).astype("boolean").where(cells["replicates"] >= ENOUGH)
+    return cells.assign(theirs=theirs, error=error, z=z, agrees=agrees)
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,13 @@ class Study:
     @cached_property
     def cells(self) -> pd.DataFrame:
         return compare(self.published, self.ours)
+
+    def listing(self) -> str:
+        """The text of comparison.csv."""
+        labels = [name for name in ("source", *LABELS, "metric") if name in self.published]
+        cells = self.cells.rename(columns={"printed": "published", "value": "ours"}).round({"z": 1})
+        table = cells[[*labels, "published", "ours", "mc_se", "replicates", "z", "agrees"]]
+        return table.to_csv(index=False, lineterminator="\n")
 
     def collect(self) -> None:
         """From the last run's table, keep the metrics that the paper reports as summary.csv."""

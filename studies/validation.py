@@ -1,4 +1,4 @@
-"""Write docs/validation.md from each study's published.csv and summary.csv.
+"""Write docs/validation.md and each study's comparison.csv, from published.csv and summary.csv.
 
 python -m studies.validation          # from the summaries as they are
 python -m studies.validation liu tan  # after taking these studies' summaries from their last runs
@@ -43,7 +43,8 @@ def sizes(name: str) -> pd.DataFrame:
 
 
 def agreement(name: str) -> str:
-    """One line per published table."""
+    """One line per published table that ran at a size that could show a disagreement."""
+    judged = STUDIES[name].cells.dropna(subset="agrees")
     rows = [
         {
             "Source": source,
@@ -53,21 +54,9 @@ def agreement(name: str) -> str:
             "Agree": cells["agrees"].sum(),
             "Most trials failed": f"{(cells['failed'] / cells['replicates']).max():.0%}",
         }
-        for source, cells in STUDIES[name].cells.groupby("source", sort=False)
+        for source, cells in judged.groupby("source", sort=False)
     ]
     return markdown(pd.DataFrame(rows))
-
-
-def disagreements(name: str) -> str:
-    cells = STUDIES[name].cells.query("not agrees")
-    varying = STUDIES[name].published.nunique() > 1
-    labels = [key for key in ("scenario", "analysis", "procedure", "metric") if varying.get(key)]
-    table = cells[["source", *labels]].assign(
-        published=cells["printed"].str.replace("-", "−"),
-        ours=list(map(with_error, cells["value"], cells["mc_se"])),
-    )
-    table = table.rename(columns=str.capitalize).assign(z=[number(z, 1) for z in cells["z"]])
-    return markdown(table) if len(table) else "There is no disagreement."
 
 
 def pooled(figures: pd.DataFrame, query: str, rows: list[str], columns: list[str]) -> str:
@@ -110,11 +99,13 @@ def filled_page(template: str, **names: object) -> str:
 
 
 def render() -> str:
-    tables = {table.__name__: table for table in (agreement, disagreements, pooled, sizes)}
+    tables = {table.__name__: table for table in (agreement, pooled, sizes)}
     return filled_page("validation.md.jinja", studies=STUDIES, **tables)
 
 
 if __name__ == "__main__":
     for study in sys.argv[1:]:
         STUDIES[study].collect()
+    for one in STUDIES.values():
+        (one.folder / "comparison.csv").write_text(one.listing(), encoding="utf-8")
     PAGE.write_text(render(), encoding="utf-8")

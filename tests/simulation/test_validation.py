@@ -3,7 +3,7 @@ import pytest
 from statsmodels.stats.proportion import proportions_ztest
 
 from studies.comparison import compare
-from studies.validation import PAGE, render
+from studies.validation import PAGE, STUDIES, render
 
 
 def distance(metric, printed, value, mc_se=0.1, scenario="a"):
@@ -29,5 +29,16 @@ def test_a_published_cell_is_never_skipped():
         distance("bias", "1.0", 1.0, scenario="b")
 
 
+def test_a_run_too_small_to_disagree_gets_no_verdict():
+    cells = {"scenario": ["a", "b"], "metric": "rejection_rate"}
+    published = pd.DataFrame(cells | {"value": "0.05", "replicates": 1000})
+    ours = pd.DataFrame(
+        cells | {"value": 0.06, "mc_se": 0.01, "replicates": [16, 400], "failed": 0}
+    )
+    assert compare(published, ours)["agrees"].isna().tolist() == [True, False]
+
+
 def test_the_page_is_what_the_committed_summaries_give():
     assert PAGE.read_text(encoding="utf-8") == render()
+    for study in STUDIES.values():
+        assert (study.folder / "comparison.csv").read_text(encoding="utf-8") == study.listing()
