@@ -29,7 +29,7 @@ def blocks(language):
     return [
         pytest.param(text, id=f"{page.stem}-{number}")
         for page in PAGES
-        if page.stem != "recipes"  # they have trials of their own, in test_recipes.py
+        if page.stem not in ("recipes", "tutorial")  # they have tests of their own
         for number, text in enumerate(
             re.findall(f"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.S | re.M), start=1
         )
@@ -122,5 +122,9 @@ def test_schema_accepts_the_bundled_plans_and_refuses_a_typo(path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
-    links = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8"))
-    assert [link for link in links if not (page.parent / link).exists()] == []
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings], file
