@@ -1,14 +1,14 @@
 """What a reader of a three-arm test must be told, in words."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import special
 
 from trialgap.core.outputs import Note
 from trialgap.core.record import ArmEstimates
-from trialgap.core.wording import interval, number, p_value
+from trialgap.core.wording import number, p_value
 from trialgap.hypotheses.fieller import Ratio
 from trialgap.hypotheses.hierarchical import TOLERATED_EXCESS, lowered_critical_value
 from trialgap.hypotheses.retention_tests import Hypotheses, Roles, ThreeArmResult, as_tested
@@ -53,12 +53,14 @@ def proportion_caveats(record: ArmEstimates, roles: Roles) -> list[Note]:
     return notes
 
 
-def confidence_set(ratio: Ratio) -> str:
+def confidence_set(ratio: Ratio, shown: Callable[[float], str] = lambda end: number(end, 3)) -> str:
     if math.isnan(ratio.lower):
         return "undefined"
     if ratio.excluded:
-        return f"unbounded, all but {interval(*ratio.excluded, 3)}"
-    return "unbounded" if math.isinf(ratio.lower) else interval(ratio.lower, ratio.upper, 3)
+        return f"unbounded, all but {' to '.join(map(shown, ratio.excluded))}"
+    return (
+        "unbounded" if math.isinf(ratio.lower) else f"{shown(ratio.lower)} to {shown(ratio.upper)}"
+    )
 
 
 def _no_assay_sensitivity(
