@@ -58,9 +58,9 @@ def confidence_set(ratio: Ratio, shown: Callable[[float], str] = lambda end: num
         return "undefined"
     if ratio.excluded:
         return f"unbounded, all but {' to '.join(map(shown, ratio.excluded))}"
-    return (
-        "unbounded" if math.isinf(ratio.lower) else f"{shown(ratio.lower)} to {shown(ratio.upper)}"
-    )
+    if math.isinf(ratio.lower):
+        return "unbounded"
+    return f"{shown(ratio.lower)} to {shown(ratio.upper)}"
 
 
 def _no_assay_sensitivity(
