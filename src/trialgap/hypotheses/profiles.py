@@ -21,6 +21,9 @@ SCORES = np.union1d([*np.arange(80) / 20, *np.geomspace(4, 400, 41)], _USUAL)
 
 # With this many ways to share z², a limit falls short by at most 0.03% of its distance.
 _ANGLES = np.linspace(0, np.pi / 2, 33)
+# Tied times make a limit rest on the null over a range of scores. An interval that ends on the null
+# does not exclude it, so the statistic is the lowest of those scores.
+_JUST_SHORT = 1 - 1e-12
 
 
 def confidence_curve(lower: Floats, upper: Floats) -> Floats:
@@ -41,7 +44,7 @@ class ProfileDifference:
         reach = self._below if excess > 0 else self._above
         if abs(excess) > reach[-1]:
             return float(scores[-1] * excess / reach[-1]) if reach[-1] else excess * math.inf
-        return math.copysign(np.interp(abs(excess), reach, scores), excess)
+        return math.copysign(np.interp(abs(excess) * _JUST_SHORT, reach, scores), excess)
 
     def bounds(self, alpha: float) -> tuple[float, float]:
         critical, scores = critical_value(alpha, self.contrast.df), self._scores
