@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,19 +12,22 @@ from trialgap.core.record import ArmEstimates
 GROUPS = 20
 
 
+@lru_cache(maxsize=8)  # a tipping map asks at each of its points
 def kept_draws(draws: int, groups: int = GROUPS) -> Bools:
     """(groups, draws): the draws that remain when each group is left out in turn."""
     groups = min(groups, draws)
     kept: Bools = np.arange(draws) % groups != np.arange(groups)[:, None]
+    kept.flags.writeable = False
     return kept
 
 
 def reduced_covariances(draws: Floats, kept: Bools) -> Floats:
     """(groups, A, A): the sample covariance of (draws, A) within each row of `kept`."""
     centred = draws - draws.mean(axis=0)
-    counts = kept.sum(axis=1)[:, None, None]
-    totals = kept @ centred
-    products = np.tensordot(kept.astype(float), centred[:, :, None] * centred[:, None, :], axes=1)
+    weights = kept.astype(float)
+    counts = weights.sum(axis=1)[:, None, None]
+    totals = weights @ centred
+    products = np.tensordot(weights, centred[:, :, None] * centred[:, None, :], axes=1)
     spread: Floats = products - totals[:, :, None] * totals[:, None, :] / counts
     spread /= np.maximum(counts - 1, 1)
     return spread

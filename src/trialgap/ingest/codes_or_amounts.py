@@ -33,6 +33,8 @@ def is_named_as_codes(name: str) -> bool:
 
 def read_digits(name: str, cells: Cells, subject: Ints) -> Reading:
     """For a column in which every value is a number. `subject` is each row's."""
+    if cells.storage != "text" and not any(cells.texts) and (cells.numbers[cells.used] % 1).any():
+        return Reading(as_codes=False)  # as below, without counting subjects
     values, counts = _subjects_by_value(cells, subject)
     texts = [cells.texts[code] or "0" for code in cells.used]
     is_padded = all(map(str.isdigit, texts)) and any(map(ZERO_PADDED.fullmatch, texts))

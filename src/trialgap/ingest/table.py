@@ -64,7 +64,7 @@ class Cells:
     def values(self) -> Floats:
         return pick(self.numbers, self.codes)
 
-    @property
+    @cached_property
     def used(self) -> list[int]:
         """The distinct values that some row has."""
         return np.flatnonzero(np.bincount(self.codes[self.filled])).tolist()
@@ -107,6 +107,8 @@ class Cells:
         """Bare numbers have one spelling and one order, which saves work on many subject IDs."""
         level = np.full(len(self.codes), BLANK)
         numbers, level[self.filled] = np.unique(self.values[self.filled], return_inverse=True)
+        if (np.abs(numbers) < _EXACT_INTEGERS).all() and not (numbers % 1).any():
+            return level, tuple(map(str, numbers.astype(np.int64).tolist()))
         return level, tuple(map(as_label, numbers.tolist()))
 
     def equal_to(self, label: str) -> Bools:
