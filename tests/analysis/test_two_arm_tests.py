@@ -41,7 +41,7 @@ def test_equivalence_is_two_one_sided_tests():
 def test_outcomes_without_spread_never_reject():
     view = analysed(0.1 + ARM * 0.7)
     assert not table(view, "tests").reject.any()
-    assert "no variance" in view.earlier.notes[0].text
+    assert any("no variance" in note.text for note in view.earlier.notes)
 
 
 def test_complete_cases_count_who_is_left_out():
@@ -78,3 +78,9 @@ def test_jumping_to_the_comparator_is_flagged_in_non_inferiority(assumption, tes
     trial = make_trial(np.where(np.arange(55) % 5, Y, np.nan), ARM)
     view = finished(trial, method="conditional_mean", assumptions=[assumption], tests=[test])
     assert any("more alike" in note.text for note in view.earlier.notes if note.warning) == warned
+
+
+@pytest.mark.parametrize(("y", "is_warned"), [(Y, False), (np.full(len(ARM), 20.0), True)])
+def test_an_interval_without_width_is_never_silent(y, is_warned):
+    warnings = [note.text for note in analysed(y).earlier.notes if note.warning]
+    assert any("has no width" in text for text in warnings) == is_warned

@@ -75,3 +75,14 @@ def test_the_retained_fractions_are_those_that_the_test_keeps(seed):
         statistic = linear_inference(record, NUMERATOR - theta * DENOMINATOR).statistic(0.0)
         inside = ratio.lower < theta < ratio.upper and not low < theta < high
         assert inside == (abs(statistic) < 1.959964)
+
+
+@pytest.mark.parametrize("sign", [1.0, -1.0])
+def test_a_limit_that_rests_on_the_null_does_not_reject_it(sign):
+    """The first arm's lower limit stays at the other's estimate from z = 1 to z = 3."""
+    reach = np.interp(SCORES, [0, 1, 3, 400], [0, 2, 2, 800])
+    curves = [confidence_curve(6 - reach, 6 + reach), confidence_curve(*[4 + 0 * SCORES] * 2)]
+    record = ArmEstimates(np.array([6.0, 4.0]), np.eye(2), np.ones(2), profile=np.stack(curves))
+    found = linear_inference(record, sign * np.array([1.0, -1.0]))
+    assert 0 in found.bounds(0.025)
+    assert found.statistic(0) == pytest.approx(sign)

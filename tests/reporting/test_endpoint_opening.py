@@ -11,7 +11,7 @@ from scipy import stats
 
 from tests import follow_up_trials as followed
 from tests.reporting.openings import endpoint, estimand, forests, scores, successes, verdicts
-from tests.support import finished, table
+from tests.support import finished, make_trial, table
 from trialgap.analysis.subgroups import run_subgroups
 from trialgap.audit.privacy import without_figures
 from trialgap.core.trial import Column, Events
@@ -225,6 +225,15 @@ def test_a_contrast_is_set_beside_only_the_arms_that_it_weighs():
     plan = COMPLETERS | {"contrasts": {"top": {"3": 1, "1": -1, "2": 0}}}
     text = verdicts(endpoint(scores((0, 1, 3)), main=plan))[2][1]
     assert re.findall(r"in the (\w+) arm", text) == ["High", "Placebo"]
+
+
+def test_a_shift_is_not_measured_in_an_effect_of_nothing():
+    twice = np.tile(scores().outcome[:80], (2, 1))
+    twice[80:] = twice[80:][::-1] * (1 + 1e-14)
+    same = make_trial(twice, np.repeat([0, 1], 80))
+    text = verdicts(endpoint(same, main={"method": "conditional_mean", "tipping_point": True}))[-1]
+    assert "times the outcome's SD" in text[1]
+    assert "estimated difference" not in text[1]
 
 
 def test_a_label_with_capitals_of_its_own_can_start_a_sentence():

@@ -32,7 +32,13 @@ from trialgap.config.base import Stage
 from trialgap.config.three_arm_settings import ThreeArmTest
 from trialgap.core.outputs import Note, Output, Row, Target, table_from_rows
 from trialgap.core.record import ArmEstimates, is_ratio
-from trialgap.core.wording import assumption_name, estimand_name, joined, visit_name
+from trialgap.core.wording import (
+    assumption_name,
+    estimand_name,
+    hypothesis_name,
+    joined,
+    visit_name,
+)
 from trialgap.estimation.monte_carlo import monte_carlo_error
 from trialgap.hypotheses.differences import two_sided_p
 
@@ -80,6 +86,7 @@ def run_tests(context: Step) -> Output:
     notes += [Note(text, warning=True) for text in rate_warnings(context, estimates)]
     notes += [note for found in three_arm for note in found.notes]
     notes += [note for _, note in tested if note]
+    notes += _no_width_notes(estimates)
     notes += _similarity_notes(context, questions)
     return Output(tables=tables, notes=notes) + tipping_points(context, plain)
 
@@ -162,7 +169,7 @@ def _test_row(
     assumption, estimand, visit = question.target
     about = f"{assumption_name(assumption)}, {estimand_name(estimand)}, at {visit_name(visit)}"
     arm = context.trial.arm_called(row["arm"]) or "all arms"
-    name = f"{question.test.replace('_', ' ')} test of {arm}"
+    name = f"{hypothesis_name(question.test)} test of {arm}"
     return row, Note(f"The {name} ({about}) {problem}.", warning=True)
 
 
@@ -179,6 +186,17 @@ def _matching_interval(context: Step, question: Question, record: ArmEstimates) 
     values = found.contrast.estimate, *found.bounds(question.alpha)
     reported = (as_reported(value, logged=is_ratio(comparison.measure)) for value in values)
     return row | dict(zip(row, reported, strict=False)) | {"df": found.contrast.df}
+
+
+def _no_width_notes(estimates: list[Row]) -> list[Note]:
+    alike = (row for row in estimates if row["versus"] and row["lower"] == row["upper"])
+    if not (visits := list(dict.fromkeys(visit_name(row["visit"]) for row in alike))):
+        return []
+    text = (
+        f"At {joined(visits)} a comparison's interval has no width, because the outcomes behind it "
+        "do not vary. It does not show that the effect is known exactly."
+    )
+    return [Note(text, warning=True)]
 
 
 def _similarity_notes(context: Step, questions: list[Question]) -> list[Note]:

@@ -7,6 +7,7 @@ import numpy as np
 from trialgap.core.arrays import Ints
 from trialgap.core.design import Design, subject_design
 from trialgap.core.errors import ConfigError, DataError
+from trialgap.core.labels import counted
 from trialgap.core.terms import Term
 from trialgap.core.trial import Trial
 
@@ -42,9 +43,9 @@ def require_outcomes(trial: Trial, visit: int, least: int = 2) -> None:
     for arm, rows in zip(trial.arms, completers(trial, visit), strict=True):
         if len(rows) < least:
             raise DataError(
-                f"arm {arm!r} has {len(rows)} observed outcomes at visit {trial.visits[visit]!r}, "
-                f"and this method needs {least}. Analyse another visit with `at`, or leave the arm "
-                "out with `where`."
+                f"arm {arm!r} has {counted(len(rows), 'observed outcome')} at visit "
+                f"{trial.visits[visit]!r}, and this method needs {least}. Analyse another visit "
+                "with `at`, or leave the arm out with `where`."
             )
 
 

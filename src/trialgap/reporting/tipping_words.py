@@ -95,7 +95,8 @@ class _Root:
         if parameter.startswith("delta"):
             way = "better" if value * trial.direction > 0 else "worse"
             if trial.scale == "log":
-                return f"{percent(abs(math.expm1(value)))} {way}"
+                change = math.expm1(value)  # no positive outcome falls by 100%
+                return f"{'over 99%' if change < -0.99 else percent(abs(change))} {way}"
             return f"{self._of_outcome(abs(value))} {way}"
         if parameter == "gamma":
             value *= 1.0 if trial.binary else trial.direction * self._sd()
@@ -112,7 +113,7 @@ class _Root:
                 logged = trial.scale == "log"
                 whole = math.log(effect) if logged else effect
                 shown = self.formats.ratio.value(effect) if logged else self._of_outcome(abs(whole))
-                if whole:
+                if abs(whole) > 1e-9 * self._sd():  # and so more than rounding error
                     kind = "ratio" if logged else "difference"
                     sizes.append(f"{_times(value / whole)} the estimated {kind} ({shown})")
             yield f"{'On the log scale, that' if trial.scale == 'log' else 'That'} is " + (

@@ -137,7 +137,8 @@ def _decimals(row: Row) -> int:
 
 
 def _amount(row: Row) -> str:
-    if math.isnan(row["value"]):
+    # Estimates that differ only by rounding error have no variance to divide by.
+    if math.isnan(row["value"]) or (row["metric"] == "variance_ratio" and row["value"] > 1e12):
         return "–"
     return f"{number(row['value'], _decimals(row))} ± {number(row['mc_se'], _decimals(row))}"
 
