@@ -39,10 +39,12 @@ def test_the_worst_case_stands_beside_each_hierarchical_result():
     view = finished(trial_with([0, 1, 1]), method="complete_case", tests=tests)
     (results, errors), plots = rendered(retention, view)
     assert [row[0] for row in results.rows] == [
-        "welch, θ 0.8",
-        "hierarchical, θ 0.8",
+        "welch, θ 80%",
+        "hierarchical, θ 80%",
         "hierarchical calibrated, margin 0.3",
     ]
+    retained = view.earlier.tables["three_arm"]["ratio"][0]
+    assert results.rows[0][3] == f"{retained:.1%}"
     assert [float(row[-1]) > 0.0253 for row in errors.rows] == [True, False]
     assert list(plots) == ["retained fraction"]
 

@@ -5,11 +5,21 @@ import math
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from trialgap.analysis.quantities import quantity_of
 from trialgap.analysis.three_arm_notes import confidence_set
 from trialgap.core.outputs import Row, rows_of
-from trialgap.core.wording import assumption_name, estimand_name, number, p_value, visit_name
+from trialgap.core.wording import (
+    assumption_name,
+    estimand_name,
+    number,
+    p_value,
+    percent,
+    visit_name,
+)
 from trialgap.hypotheses.fieller import Ratio
 from trialgap.reporting.blocks import AnalysisView, Block, Grid, Heading, Paragraph, Plot
+from trialgap.reporting.names import margin_name
+from trialgap.reporting.number_formats import SHARE
 from trialgap.reporting.style import COLOURS, GREY, new_figure, shortened
 
 ORDER = 3
@@ -24,7 +34,7 @@ def build(view: AnalysisView) -> list[Block]:
     rows = rows_of(view.earlier.tables.get("three_arm", {}))
     if not rows:
         return []
-    labels = _labels(rows)
+    labels = _labels(view, rows)
     blocks: list[Block] = [Heading("Three-arm test"), _explanation(rows), _results(rows, labels)]
     hierarchical = [pair for pair in zip(rows, labels, strict=True) if pair[0]["power_from"]]
     if hierarchical:
@@ -34,14 +44,14 @@ def build(view: AnalysisView) -> list[Block]:
     return blocks
 
 
-def _labels(rows: list[Row]) -> list[str]:
+def _labels(view: AnalysisView, rows: list[Row]) -> list[str]:
     """Each row's procedure, and whatever else tells it from the others."""
     parts = [
         (
             row["procedure"].replace("_", " "),
-            f"margin {row['margin']:g}"
+            f"margin {_margin(view, row)}"
             if math.isnan(row["retention"])
-            else f"θ {row['retention']:g}",
+            else f"θ {100 * row['retention']:g}%",
             f"α {row['alpha']:g}",
             assumption_name(row["assumption"]),
             estimand_name(row["estimand"]),
@@ -52,6 +62,11 @@ def _labels(rows: list[Row]) -> list[str]:
     ]
     shown = [i for i, column in enumerate(zip(*parts, strict=True)) if not i or len({*column}) > 1]
     return [", ".join(part[i] for i in shown) for part in parts]
+
+
+def _margin(view: AnalysisView, row: Row) -> str:
+    measure = quantity_of(view, row["estimand"]).plain_measure
+    return margin_name(view, row | {"measure": measure, "versus": row["reference"]})
 
 
 def _explanation(rows: list[Row]) -> Paragraph:
@@ -83,8 +98,8 @@ def _results(rows: list[Row], labels: list[str]) -> Grid:
                 label,
                 "shown" if row["assay_sensitivity"] else "not shown",
                 "shown" if row["non_inferior"] else "not shown",
-                number(row["ratio"], 3),
-                f"{confidence_set(_ratio(row))} ({100 * (1 - 2 * row['alpha']):g}%)",
+                SHARE.value(row["ratio"]),
+                f"{confidence_set(_ratio(row), SHARE.value)} ({100 * (1 - 2 * row['alpha']):g}%)",
                 number(row["rho"], 3),
             ]
             for row, label in zip(rows, labels, strict=True)
@@ -103,7 +118,7 @@ def _hierarchical(labelled: list[tuple[Row, str]]) -> Grid:
         [
             [
                 label,
-                f"{number(row['power'], 3)} ({row['power_from']})",
+                f"{SHARE.value(row['power'])} ({row['power_from']})",
                 number(row["shift"], 2),
                 p_value(row["unadjusted_p_value"]),
                 f"{row['alpha']:g}",
@@ -133,12 +148,14 @@ def _plot(rows: list[Row], labels: list[str]) -> Plot:
             axes.axvline(value, color=GREY, linewidth=0.8, linestyle=":")
         axes.set(xlim=(edges[0] - room / 4, edges[1] + room / 4), ylim=(len(rows) - 0.4, -0.6))
         axes.set_yticks(range(len(rows)), [shortened(label, 50) for label in labels])
-        axes.set_xlabel("Fraction of the reference's effect retained")
+        axes.xaxis.set_major_formatter(lambda share, _: percent(share))
+        axes.set_xlabel("Share of the reference's effect retained")
         return figure
 
     caption = (
         "The retained fraction with Fieller's interval; an arrow means that it runs on. An upright "
-        "bar marks the fraction required. At 0 the arm equals placebo, and at 1 the reference."
+        "bar marks the fraction required. At 0% the arm equals placebo, and at 100% the "
+        "reference."
     )
     return Plot("retained fraction", draw, caption)
 
