@@ -2,16 +2,22 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from trialgap.analysis.idle_keys import idle_keys
 from trialgap.analysis.interval_wording import describe_intervals
+from trialgap.analysis.intervals import is_adjusted
 from trialgap.analysis.quantities import Step
 from trialgap.analysis.skewed_outcomes import skewed_outcomes
 from trialgap.analysis.unequal_variances import unequal_variances
 from trialgap.core.labels import counted
-from trialgap.core.outputs import Note, rows_of
+from trialgap.core.outputs import Note, is_share, rows_of
 from trialgap.core.wording import hypothesis_name, joined, level_name, percent, visit_name
 from trialgap.methods.context import load_method
 from trialgap.methods.intercurrent_events import describe_strategies
+
+_EVENTS_FOR_WALD = 20
+"""With about ten, a one-sided level of 2.5% was seen to reach 3.5%."""
 
 
 def methods_paragraph(context: Step, multiplicity: str = "") -> str:
@@ -31,7 +37,8 @@ def common_notes(context: Step) -> list[Note]:
     trial = context.trial
     doubts = [*trial.cautions, *filter(None, (one.caution for one in trial.columns.values()))]
     warnings = [*doubts, *_carried_forward(context), *unequal_variances(context)]
-    warnings += [*skewed_outcomes(context), *_firth(context), *idle_keys(context)]
+    warnings += [*skewed_outcomes(context), *_firth(context), *_wald_of_few(context)]
+    warnings += idle_keys(context)
     return [*(Note(text, warning=True) for text in warnings), *map(Note, events)]
 
 
@@ -54,6 +61,23 @@ def _firth(context: Step) -> Iterator[str]:
                 f"At {visit_name(target.visit)}, the arm and covariates predict some outcomes "
                 f"perfectly{where} (separation). Firth's penalty keeps the logistic model finite; "
                 "it draws rates slightly towards one half."
+            )
+
+
+def _wald_of_few(context: Step) -> Iterator[str]:
+    """The conventional variances of adjusted rates fall short in a small trial."""
+    if not is_adjusted(context) or context.settings.interval not in (None, "wald"):
+        return
+    for target, record in context.earlier.estimates.items():
+        rates = record.estimate[: len(record.subjects)]
+        fewest = (np.minimum(rates, 1 - rates) * record.subjects).min()
+        if is_share(target.estimand) and fewest < _EVENTS_FOR_WALD:
+            remedy = "newcombe" if record.strata is None else "miettinen_nurminen"
+            yield (
+                f"Wald's tests and intervals are for large samples, and at "
+                f"{visit_name(target.visit)} an arm has fewer than {_EVENTS_FOR_WALD} successes or "
+                f"failures. They may then be too confident. For a difference, prefer "
+                f"`interval: {remedy}`."
             )
 
 
