@@ -162,3 +162,12 @@ def test_wide_columns_are_guessed_only_if_plain(tmp_path, columns, outcome, base
     trial = yaml.safe_load((tmp_path / "config.yaml").read_text("utf-8"))["trials"]["main"]
     assert trial.get("outcome") == (outcome and yaml.safe_load(outcome))
     assert trial.get("baseline") == baseline
+
+
+def test_a_baseline_with_gaps_is_not_left_out_of_the_model_in_silence(tmp_path):
+    rows = {"id": range(8), "arm": ["Placebo", "Drug"] * 4, "outcome": range(10, 18)}
+    pd.DataFrame(rows | {"baseline": [None, *range(7)]}).to_csv(tmp_path / "d.csv", index=False)
+    invoke("init", tmp_path / "new", "--from", tmp_path / "d.csv")
+    assert (
+        "covariates: []  # CONFIRM: add the baseline" in (tmp_path / "new/config.yaml").read_text()
+    )

@@ -11,6 +11,7 @@ from trialgap.ingest.guess import Guess
 
 CONFIRM = "# CONFIRM:"
 CHOOSE = "delete those that are not in the analysis plan, and their analyses."
+_UNADJUSTED = "add the baseline; where it has gaps, set `missing_covariates` or `leave_out` too."
 _BARE = re.compile(r"[A-Za-z_][\w./-]*( [\w./-]+)*|\.\./[\w./-]+|-?(0|[1-9][0-9]{0,14})", re.ASCII)
 _OPTIONAL = {
     "subject": "COLUMN",
@@ -101,7 +102,11 @@ def _analyses(endpoint: str, guess: Guess, *, explained: bool) -> Iterator[str]:
         if endpoint:
             yield f"    endpoint: {_flow(endpoint)}"
         for key, value in keys.items():
-            yield f"    {key}: {_flow(guess.covariates if key == 'covariates' else value)}"
+            line = f"    {key}: {_flow(guess.covariates if key == 'covariates' else value)}"
+            unadjusted = (
+                key == "covariates" and guess.settings.get("baseline") and not guess.covariates
+            )
+            yield f"{line}  {CONFIRM} {_UNADJUSTED}" if unadjusted else line
         yield ""
 
 
