@@ -239,3 +239,11 @@ def test_a_shift_is_not_measured_in_an_effect_of_nothing():
 def test_a_label_with_capitals_of_its_own_can_start_a_sentence():
     trial = scores((0, -3), arm_labels={"2": "mRNA-1", "1": "Placebo"})
     assert verdicts(endpoint(trial, main=COMPLETERS))[0][1].startswith("mRNA-1 did worse")
+
+
+def test_a_stratified_difference_is_not_passed_off_as_that_of_the_two_rates():
+    trial = successes()
+    trial = replace(trial, columns={"site": Column(np.arange(160.0) % 3, ("a", "b", "c"))})
+    keys = COMPLETERS | {"adjust": "mantel_haenszel", "strata": "site"}
+    [(_, text)] = verdicts(endpoint(trial, main=keys))
+    assert "The difference within strata is" in text

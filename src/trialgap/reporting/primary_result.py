@@ -7,7 +7,7 @@ from trialgap.analysis.quantities import quantity_of
 from trialgap.analysis.robustness import planned_rows
 from trialgap.config.hypothesis_settings import TrendTest
 from trialgap.core.labels import counted
-from trialgap.core.outputs import Row, grouped, rows_of
+from trialgap.core.outputs import Row, grouped, is_share, rows_of
 from trialgap.core.record import is_ratio
 from trialgap.core.wording import (
     CONTRAST,
@@ -119,6 +119,9 @@ def _compared(view: AnalysisView, row: Row, formats: Formats) -> str:
         return f"The {name} cannot be estimated."
     interval = f"{level_name(row['confidence'])} CI {formats.of_row(view, row).limits(row)}"
     p = "" if math.isnan(row["p_value"]) else f"; {p_is(row['p_value'])}"
+    # It need not follow from the arms' own rates, which are given just before it.
+    if getattr(view.settings, "adjust", "") == "mantel_haenszel" and is_share(row["estimand"]):
+        name += " within strata"
     return f"The {name} is {amount(view, row, formats)} ({interval}{p})."
 
 
