@@ -2,7 +2,7 @@
 #
 # Each method is a simulation of its own, so that a change to one reruns no other. A simulation
 # joins the table if it has `truths`, and a grid of `case` and `n`.
-# `bootstrap: 100` is the one departure from the defaults. Its noise can only raise a level.
+# To save time, `bootstrap: 100` and, for events, `imputations: 20` depart from the defaults.
 title: Level of the defaults in small and awkward trials
 seed: 2026
 
@@ -111,6 +111,7 @@ simulations:
         estimands: [mean, responder: {threshold: 1}, quantile: 0.5]
   distributional:
     <<: *imputed
+    replicates: *many
     analyses:
       distributional: &distributional {<<: *rubin, method: distributional, bootstrap: 100}
   conditional_mean:
@@ -198,10 +199,15 @@ simulations:
       outcome: [Y1, Y2, Y3]
       missing: *missing
     truths: [{value: 0}]
+    warnings: {small_trial: are for large samples}
     analyses:
       complete_case: {method: complete_case}
-      complete_case logistic: {<<: *adjusted, method: complete_case, adjust: logistic}
-      complete_case mantel_haenszel: {method: complete_case, adjust: mantel_haenszel, strata: base}
+      complete_case logistic: &logistic {<<: *adjusted, method: complete_case, adjust: logistic}
+      complete_case mantel_haenszel: &stratified
+        {method: complete_case, adjust: mantel_haenszel, strata: base}
+      # What their warning advises.
+      complete_case logistic, Newcombe: {<<: *logistic, interval: newcombe}
+      complete_case mantel_haenszel, score: {<<: *stratified, interval: miettinen_nurminen}
   binary_ancova:
     <<: *successes
     analyses:
@@ -213,6 +219,7 @@ simulations:
   # Filling by a rule keeps the arms alike only if their dropout is.
   binary_filled:
     <<: *successes
+    replicates: *many
     grid: {n: *sizes, case: {binary_uneven: *uneven}}
     analyses:
       worst_case: {method: worst_case}
@@ -240,3 +247,67 @@ simulations:
     <<: *successes_given_history
     analyses:
       two_stage: {<<: *adjusted, method: two_stage}
+
+  # Counts and times to event. The arms' rates are alike, and dropout is completely at random.
+  negative_binomial: &counts
+    replicates: *enough
+    per_shard: 800
+    parameters: {control_spread: 1.2, control_stay: 10, treated_stay: 1.5}
+    grid:
+      n: *sizes
+      case:
+        counts: &lost {arms: $even}
+        counts_uneven: &lost_uneven {arms: $uneven, control_stay: 3, treated_stay: 3}
+        dispersions: {<<: *lost_uneven, control_spread: 2.4}
+    trial:
+      arms: $arms
+      variables:
+        - {name: X, sd: 1}
+        - {name: own, arm: control, law: gamma, mean: 1.5, sd: $control_spread}
+        - {name: own, arm: treated, law: gamma, mean: 1.5, sd: 1.2}
+        - &risk {name: risk, law: fixed, terms: {X: 0.3}, then: exp}
+        - {name: rate, law: fixed, terms: {"own:risk": 1}}
+        - &control_stay {name: stay, arm: control, law: exponential, mean: $control_stay}
+        - &treated_stay {name: stay, arm: treated, law: exponential, mean: $treated_stay}
+      outcome: rate
+      better: lower
+      follow_up: {kind: count, dropout: stay}
+    truths: [{value: 1}]
+    warnings:
+      small_trial: are for large samples
+      dispersions: may not share one dispersion
+    analyses:
+      negative_binomial: {method: negative_binomial, covariates: X}
+  count_imputation:
+    <<: *counts
+    replicates: *enough
+    grid: {n: *sizes, case: {counts: *lost, counts_uneven: *lost_uneven}}
+    analyses:
+      multiple_imputation: &events_imputed {method: multiple_imputation, covariates: X, imputations: 20}
+  times_to_event: &times
+    <<: *counts
+    replicates: *enough
+    parameters: {control_stay: 10, treated_stay: 1.5}
+    grid: {n: *sizes, case: {times: *lost, times_uneven: *lost_uneven}}
+    trial:
+      arms: $arms
+      variables: [{name: X, sd: 1}, *risk, *control_stay, *treated_stay]
+      outcome: risk
+      follow_up: {kind: time_to_event, dropout: stay}
+    truths:
+      - &no_effect {estimand: hazard, value: 1}
+      - {estimand: survival_0.75, value: 0}
+      - {estimand: restricted_mean_0.75, value: 0}
+      - {estimand: quantile_0.25, value: 0}
+    warnings: {small_trial: are for large samples}
+    analyses:
+      cox: {method: cox}
+      kaplan_meier:
+        method: kaplan_meier
+        estimands: [survival: 0.75, restricted_mean: 0.75, quantile: 0.25]
+  time_imputation:
+    <<: *times
+    replicates: *many
+    truths: [*no_effect]
+    analyses:
+      multiple_imputation: *events_imputed

@@ -34,8 +34,7 @@ def verdict(cells: pd.DataFrame) -> str:
     if warning := cells["exception"].iloc[0]:
         rates = cells.sort_values("n")[f"warns_of_{warning}"]
         shares = ", ".join(f"{rate:.0%}" for rate in rates)
-        case, topic = cells["case"].iloc[0], warning.replace("_", " ")
-        return f"**Exception** in `{case}`. Warns of {topic}: {shares}"
+        return f"**Exception.** Warns of {warning.replace('_', ' ')}: {shares}"
     if cells["over"].any():
         return "**Over the bar**"
     return "Too few trials" if cells["too_few"].any() else "Holds"
@@ -56,8 +55,9 @@ def _line(cells: pd.DataFrame) -> dict[str, str]:
         options.append(assumption_name(first["assumption"]))
     biased = cells.iloc[cells["bias"].abs().argmax()]
     return {
-        "Method": " ".join([f"`{method}`", *options]).replace("l_h", "l–h"),
+        "Method": " ".join([f"`{method}`", *options]),
         "Estimand": estimand_name(first["estimand"]),
+        "Cases": ", ".join(f"`{case}`" for case in cells["case"].unique()),
         "Largest bias": f"{number(biased['bias'], 2)} ({biased['bias_mc_se']:.2f})",
         **{f"Level at {n}": _pooled_level(at) for n, at in cells.groupby("n")},
         "Worst cell": _highest(cells, "level"),
