@@ -181,4 +181,4 @@ def test_more_replicates_rerun_only_the_new_shards_and_the_summaries(tmp_path):
         return {(j.title, j.digest) for j in load_schedule(tmp_path / "config.yaml").jobs.values()}
 
     changed = {title for title, _ in digests(8) - digests(4)}
-    assert changed == {"replicate a 5-8", "calibrate a", "report"}
+    assert changed == {"replicate a 5-8", "calibrate a", "draw a", "report"}
