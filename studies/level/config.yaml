@@ -111,7 +111,8 @@ simulations:
         estimands: [mean, responder: {threshold: 1}, quantile: 0.5]
   distributional:
     <<: *imputed
-    replicates: *many
+    replicates: {quick: 2, full: 4000}
+    per_shard: 500
     analyses:
       distributional: &distributional {<<: *rubin, method: distributional, bootstrap: 100}
   conditional_mean:

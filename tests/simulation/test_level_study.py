@@ -55,10 +55,8 @@ def test_the_summary_has_every_planned_analysis_at_its_full_size(planned):
     } == expected
 
 
-def test_the_only_cells_over_the_bar_are_those_that_the_page_names():
-    cells = committed().query("(over or too_few) and exception == ''")
-    found = cells[["simulation", "estimand", "case", "n"]].to_numpy().tolist()
-    assert found == [["distributional", "mean", "spreads", 25]]
+def test_no_cell_is_over_the_bar_but_the_named_exceptions():
+    assert committed().query("(over or too_few) and exception == ''").empty
 
 
 def test_the_page_is_what_the_committed_summary_gives():
