@@ -51,7 +51,7 @@ def test_the_formats_hold_the_same_table(plan):
     assert set(text["1st région"]) == {"'=é", "b"}
     pd.testing.assert_frame_equal(text.replace("'=é", "=é"), exact, check_dtype=False)
     sas, about = pyreadstat.read_xport(plan.with_name("all.xpt"))
-    assert list(sas) == [*COLUMNS, "start", "_1st_r_gion", "Value_covariate"]
+    assert list(sas) == [*COLUMNS, "start", "v1st_r_gion", "Value_covariate"]
     sas = sas.set_axis(about.column_labels, axis=1).astype({"imputed": bool})
     pd.testing.assert_frame_equal(sas, exact, check_dtype=False, rtol=1e-14)
 

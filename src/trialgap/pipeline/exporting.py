@@ -56,7 +56,7 @@ def _write_xpt(table: pd.DataFrame, path: Path) -> None:
     """Version 8, because version 5 allows names of only eight letters."""
     columns: dict[str, pd.Series] = {}
     for name, cells in table.items():
-        start = re.sub(r"[^A-Za-z0-9_]|^(?=\d)", "_", str(name))
+        start = re.sub(r"^(?![A-Za-z])", "v", re.sub(r"[^A-Za-z0-9_]", "_", str(name)))
         endings = ("", *(f"_{number}" for number in range(2, len(columns) + 2)))
         options = (start[: _SAS_NAME - len(ending)] + ending for ending in endings)
         free = next(one for one in options if one.lower() not in map(str.lower, columns))
