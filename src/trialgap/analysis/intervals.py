@@ -189,7 +189,7 @@ def _known(context: Step, target: Target, arm: int) -> float:
     if context.settings.fills_once:
         return math.inf
     trial = context.trial
-    known = trial.observed if trial.failed is None else trial.observed | trial.failed
+    known = trial.known
     own = known[trial.arm == arm][:, context.occasion(target.visit).visits]
     return max(int(own.all(axis=1).sum()), 1)
 

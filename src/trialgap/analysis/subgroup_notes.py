@@ -33,7 +33,7 @@ def too_few(own: Step, level: Level) -> str:
                 f"{trial.arm_called(arm)} has {counted(size, 'subject')} in this level."
             )
     # The imputation model would supply an estimate that owed nothing to the level's outcomes.
-    known = trial.observed if trial.failed is None else trial.observed | trial.failed
+    known = trial.known
     for visit in own.visits() if own.settings.imputes and trial.follow_up is None else ():
         counts = np.bincount(trial.arm[known[:, visit]], minlength=len(trial.arms))
         if counts.min() < _LEAST:

@@ -111,7 +111,7 @@ def _rows(
     for fit, one in zip(fits, found, strict=True):
         trial = fit.context.trial
         members = np.isin(trial.arm, comparison.arms)
-        known = trial.observed if trial.failed is None else trial.observed | trial.failed
+        known = trial.known
         row = blank | {"n": int(members.sum())} if isinstance(one, str) else one[0]
         yield row | {
             **target._asdict(),

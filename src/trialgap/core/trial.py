@@ -124,6 +124,11 @@ class Trial:
         return list(dict.fromkeys(map(self.arms.index, (*self.arm_labels, *self.arms))))
 
     @property
+    def known(self) -> Bools:
+        """Where a result needs nothing imputed: an outcome, or a failure after an event."""
+        return self.observed if self.failed is None else self.observed | self.failed
+
+    @property
     def arm_sizes(self) -> Ints:
         return np.bincount(self.arm, minlength=len(self.arms))
 

@@ -2,11 +2,10 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterator
 
 import numpy as np
 
-from trialgap.core.arrays import Floats
+from trialgap.core.arrays import Floats, row_blocks
 from trialgap.estimation.analysis_model import AnalysisModel, packed
 from trialgap.models.batched_newton import UNDETERMINED
 
@@ -37,10 +36,9 @@ class OnePassModel(AnalysisModel):
         return 0
 
 
-def batches(count: int, size: int) -> Iterator[slice]:
+def batches(count: int, size: int) -> list[slice]:
     """Of `count` data sets that each take `size` numbers."""
-    step = max(_BATCH // size, 1)
-    return (slice(start, start + step) for start in range(0, count, step))
+    return row_blocks(count, size, _BATCH)
 
 
 def standardised(covariates: Floats) -> Floats:

@@ -1,13 +1,12 @@
 """One arm at one visit, as `method: nonignorable` fits and estimates it."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from trialgap.config.analyses.nonignorable_settings import NonignorableSettings
-from trialgap.core.arrays import Bools, Floats
+from trialgap.core.arrays import Bools, Floats, row_blocks
 from trialgap.core.errors import ConfigError, DataError, FitError, listing
 from trialgap.core.outputs import Note
 from trialgap.methods.context import Context
@@ -20,7 +19,6 @@ from trialgap.models.response.response_fit import ResponseModel
 Step = Context[NonignorableSettings]
 
 MAX_KERNEL_SUBJECTS = 20_000
-_BATCH_CELLS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -187,10 +185,9 @@ class ResponseArm:
         """Calibration makes the weights sum to n, so normalising only removes rounding error."""
         return self.settings.estimator == "ipw_normalised" or self.model.kernel is None
 
-    def _batches(self, count: int, *, smoothed: bool) -> Iterator[slice]:
+    def _batches(self, count: int, *, smoothed: bool) -> list[slice]:
         nodes = len(self.kernel.nodes) if smoothed and not self.complete else 1
-        size = max(1, _BATCH_CELLS // (len(self.data.observed) * nodes))
-        return (slice(start, start + size) for start in range(0, count, size))
+        return row_blocks(count, len(self.data.observed) * nodes)
 
 
 def uses_kernel(settings: NonignorableSettings) -> bool:
