@@ -10,6 +10,7 @@ from trialgap.core.errors import ConfigError, suggestion
 
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _PLAINER = {**str.maketrans("−", "-", "\u200b\u200e\u200f\u2060\ufeff"), **_FULL_WIDTH}
+_NUMERAL = re.compile(r"([0-9]+(?:\.[0-9]+)?)")
 
 MISSING_LEVEL = "(missing)"
 """The level of the subjects who have no value in a column."""
@@ -66,14 +67,15 @@ def find_label(wanted: str, labels: Sequence[str], *, kind: str, key: str) -> in
     return position
 
 
-def natural_key(label: str) -> tuple[tuple[tuple[int, float, str], ...], str]:
-    """Sort key that puts "Week 2" before "Week 12", and -1 before 0.5."""
-    number = as_number(label)
+def natural_key(label: str) -> tuple[bool, list[str | float], str]:
+    """Sort key that puts "Week 2" before "Week 12", and -1 before 0.5. Numbers come first."""
+    number = None if label[:1].isalpha() else as_number(label)
     if number is not None:
-        return ((0, number, ""),), label
-    parts = re.split(r"([0-9]+(?:\.[0-9]+)?)", label.casefold())
-    pieces = [(0, float(part), "") if i % 2 else (1, 0.0, part) for i, part in enumerate(parts)]
-    return tuple(pieces), label
+        return False, [number], label
+    # Texts and numerals alternate, so two keys never compare one with the other.
+    parts: list[str | float] = [*_NUMERAL.split(label.casefold())]
+    parts[1::2] = map(float, parts[1::2])
+    return True, parts, label
 
 
 def counted(number: SupportsInt, noun: str) -> str:

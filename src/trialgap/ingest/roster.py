@@ -173,6 +173,8 @@ def _identified(table: Table, name: str, kept: Bools) -> Roster:
 
 def _keeping(roster: Roster, kept: Bools) -> Roster:
     rows = np.flatnonzero(kept & (roster.subject >= 0))
+    if len(rows) == len(kept):
+        return roster
     return replace(roster, table=roster.table.take(rows), subject=roster.subject[rows])
 
 

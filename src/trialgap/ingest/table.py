@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -29,12 +29,12 @@ Storage = Literal["plain", "text", "categories"]
 
 def pick(values: Floats, index: Ints) -> Floats:
     """`values[index]`, with NaN where the index is BLANK."""
-    return np.append(values, np.nan)[index]
+    return np.concatenate([values, [np.nan]])[index]
 
 
 def recode(codes: Ints, index: Ints) -> Ints:
     """`codes[index]`, with BLANK where the index is BLANK."""
-    return np.append(codes, BLANK)[index]
+    return np.concatenate([codes, [BLANK]])[index]
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Cells:
     @cached_property
     def used(self) -> list[int]:
         """The distinct values that some row has."""
-        return np.flatnonzero(np.bincount(self.codes[self.filled])).tolist()
+        return np.bincount(self.codes[self.filled]).nonzero()[0].tolist()
 
     @property
     def is_numeric(self) -> bool:
@@ -78,12 +78,13 @@ class Cells:
 
     def label(self, code: int, *, identifier: bool = False) -> str:
         """A value's name. Numbers are spelled one way, but an ID such as 1.10 stays as it is."""
-        text, number = self.texts[code], float(self.numbers[code])
-        if text is None:
-            return as_label(number)
-        if identifier:
+        text = self.texts[code]
+        if identifier and text is not None:
             whole = _WHOLE_WITH_DECIMALS.fullmatch(text)
             return whole[1] if whole else text
+        number = float(self.numbers[code])
+        if text is None:
+            return as_label(number)
         if self.labelled or not abs(number) < _EXACT_INTEGERS or _CODE.fullmatch(text):
             return text
         return as_label(number)
@@ -92,16 +93,23 @@ class Cells:
         """Each row's level, and the levels in natural order, each in its commonest letter case."""
         if not any(self.texts) and np.isfinite(self.numbers).all():
             return self._numeric_levels()
-        counts = np.bincount(self.codes[self.filled]).tolist()
-        labels = {code: self.label(code, identifier=identifier) for code in self.used}
-        spellings: dict[str, dict[str, int]] = defaultdict(Counter)
-        for code, label in labels.items():
-            spellings[label.casefold()][label] += counts[code]
-        order = {key: level for level, key in enumerate(sorted(spellings, key=natural_key))}
+        labels = [self.label(code, identifier=identifier) for code in self.used]
+        folded = list(map(str.casefold, labels))
+        spelling = dict(zip(folded, labels, strict=True))
+        if len(spelling) < len(labels):
+            spelling = self._commonest(labels)
+        order = {key: level for level, key in enumerate(sorted(spelling, key=natural_key))}
         level_of = np.full(len(self.numbers), BLANK)
-        level_of[list(labels)] = [order[label.casefold()] for label in labels.values()]
-        names = (max(sorted(spellings[key]), key=spellings[key].__getitem__) for key in order)
-        return recode(level_of, self.codes), tuple(names)
+        level_of[self.used] = [order[key] for key in folded]
+        return recode(level_of, self.codes), tuple(spelling[key] for key in order)
+
+    def _commonest(self, labels: Sequence[str]) -> dict[str, str]:
+        """Of the used values' labels, by their case-folded form. A tie goes to the first sorted."""
+        counts, rows = np.bincount(self.codes[self.filled]).tolist(), defaultdict[str, int](int)
+        for code, label in zip(self.used, labels, strict=True):
+            rows[label] += counts[code]
+        rising = sorted(sorted(rows, reverse=True), key=rows.__getitem__)
+        return {label.casefold(): label for label in rising}
 
     def _numeric_levels(self) -> tuple[Ints, tuple[str, ...]]:
         """Bare numbers have one spelling and one order, which saves work on many subject IDs."""
@@ -115,7 +123,9 @@ class Cells:
         """The rows that hold `label`: as text in any letter case, or else as a number."""
         folded, by_label = tidy(label).casefold(), self._codes_by_label
         if codes := by_label.get(folded) or by_label.get(self.aliases.get(folded, "").casefold()):
-            return np.isin(self.codes, codes)
+            chosen = np.zeros(len(self.numbers) + 1, bool)  # The last stands for BLANK.
+            chosen[codes] = True
+            return chosen[self.codes]
         number = as_number(label)
         return np.equal(self.values, math.nan if number is None else number)
 
@@ -231,12 +241,14 @@ class Table:
     def not_numeric(self, name: str, cells: Cells, rows: Ints, remedy: str) -> str | None:
         """What is wrong with the first of these cells that is not a finite measurement."""
         chosen = cells.take(rows)
-        strays = np.unique(rows[chosen.filled & ~np.isfinite(chosen.values)])
+        values = chosen.values
+        strays = rows[chosen.filled & ~np.isfinite(values)]
         if not strays.size:
-            number = stray_code(chosen.values, cells.value_labels)
+            number = stray_code(values, cells.value_labels)
             if number is None:
                 return None
             return self.labelled_code(name, as_label(number), cells.value_labels[number])
+        strays = np.unique(strays)
         code = cells.codes[strays[0]]
         text = cells.label(code)
         start = f"{self.place(strays[:1])}: column {name!r} holds {text!r}"

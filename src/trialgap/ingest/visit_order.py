@@ -88,6 +88,8 @@ def _by_numbers(
 ) -> VisitOrder | None:
     """The order of numbers that every visit has, and that no two visits interleave."""
     known = np.isfinite(numbers)
+    if not known.any():
+        return None
     groups = [numbers[cells.equal_to(label) & known] for label in labels]
     if not all(group.size for group in groups):
         return None

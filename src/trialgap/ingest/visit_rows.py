@@ -138,7 +138,9 @@ def _long(roster: Roster, settings: TrialSettings, name: str, baseline: str | No
         raise _no_such_visit("visits", empty[0], name, cells)
 
     remarks = [f"Visit {label!r} is in the plan, but no row has it." for label in empty]
-    unused = np.setdiff1d(np.flatnonzero(cells.filled), [slot.rows for slot in schedule.slots])
+    is_unused, taken = cells.filled, np.concatenate([slot.rows for slot in schedule.slots])
+    is_unused[taken[taken >= 0]] = False
+    unused = np.flatnonzero(is_unused)
     if unused.size:
         _refuse_misspelt(table, name, unused, [slot.label for slot in schedule.slots])
         remarks.append(
@@ -181,12 +183,12 @@ def _visits_in_data(
     table: Table, name: str, cells: Cells, baseline: str | None
 ) -> tuple[list[str], str | None]:
     """The visits after the baseline in time order, and any doubt about that order."""
-    if len(cells.levels()[1]) > MAX_VISITS:
+    level, labels = cells.levels()
+    if len(labels) > MAX_VISITS:
         raise DataError(
-            f"{table.name}: column {name!r} has {len(cells.levels()[1])} different visits; the "
+            f"{table.name}: column {name!r} has {len(labels)} different visits; the "
             f"limit is {MAX_VISITS}. If it holds times, group them with `windows`."
         )
-    level, labels = cells.levels()
     order = time_order(table, name, labels)
     if (order is None or order.is_weak) and baseline is not None:
         later = replace(cells, codes=np.where(cells.equal_to(baseline), BLANK, cells.codes))

@@ -33,6 +33,9 @@ def _column(name: object, series: pd.Series) -> RawColumn:
         # Its cells may be unhashable, or mix True with 1.
         cells = zip(series.tolist(), series.isna().tolist(), strict=True)
         return Encoder().add("" if blank else plain(cell) for cell, blank in cells).column(name)
+    if isinstance(series.dtype, pd.StringDtype):
+        codes, texts = series.array.factorize()
+        return RawColumn(name, codes, np.asarray(texts, object).tolist())
     if series.dtype in (np.float64, np.int64):
         codes, numbers = pd.factorize(series.to_numpy(float))
         if not (np.abs(numbers) >= 2**53).any():  # A long ID would lose digits as a float.

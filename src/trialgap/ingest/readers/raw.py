@@ -250,7 +250,7 @@ def _blanked(cells: Cells, labels: ValueLabels, codes: Sequence[str] | None) -> 
     """Blank the usual marks for missing, and `codes`; with None, empty cells only."""
     words = {tidy(code).casefold() for code in codes or ()}
     coded = [number for word in words if (number := as_number(word)) is not None]
-    missing = np.isin(cells.numbers, coded)
+    missing = np.isin(cells.numbers, coded) if coded else np.zeros(len(cells.numbers), bool)
     for i in np.flatnonzero(np.isnan(cells.numbers)).tolist():
         text = (cells.texts[i] or "").casefold()
         missing[i] = not text if codes is None else text in words or bool(_MISSING.fullmatch(text))
