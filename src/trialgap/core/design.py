@@ -6,8 +6,9 @@ thousands of designs and because no text from a plan may be evaluated.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations, compress, product
+from math import prod
 
 import numpy as np
 
@@ -48,14 +49,15 @@ def subject_design(
     """One row per subject. Columns that change over time take their value at `visit`."""
     visit %= len(trial.visits)
     design = _build(trial, terms, arm, slice(visit, visit + 1))
-    return replace(design, matrix=design.matrix[:, 0])
+    return Design(design.matrix[:, 0], design.names, design.parts)
 
 
 def aliased_columns(rows: Floats) -> Bools:
     """Which columns of a (rows, columns) design, intercept first, repeat the ones before them."""
     # Centring keeps a covariate with a large mean from passing for the intercept.
-    centred = rows - np.where(np.arange(rows.shape[1]) > 0, rows[0], 0.0)
-    lengths = np.linalg.norm(centred, axis=0)
+    centred = rows - rows[0]
+    centred[:, 0] = rows[:, 0]
+    lengths = np.sqrt(np.einsum("ij,ij->j", centred, centred))
     scaled = centred / np.where(lengths > 0, lengths, 1.0)
     if np.linalg.eigvalsh(scaled.T @ scaled)[0] > _RANK_TOLERANCE:  # the usual case, and quick
         return np.zeros(rows.shape[1], dtype=bool)
@@ -103,7 +105,8 @@ def dropped_columns(names: Sequence[str], aliasing: Aliasing, where: str) -> str
 
 
 def _build(trial: Trial, terms: Sequence[Term], arm: int | Ints | None, visits: slice) -> Design:
-    columns = {name: _column(trial, name, arm) for term in terms for name in term}
+    used = dict.fromkeys(name for term in terms for name in term)
+    columns = {name: _column(trial, name, arm) for name in used}
     coded = {name: _code(name, column, visits) for name, column in columns.items()}
     blocks: dict[Term, Term] = {(): ()}
     for term in terms:
@@ -113,26 +116,25 @@ def _build(trial: Trial, terms: Sequence[Term], arm: int | Ints | None, visits: 
             for chosen in combinations(factors, size):
                 blocks.setdefault(tuple(sorted(numeric + chosen)), numeric + chosen)
 
-    width = sum(np.prod([len(coded[name]) for name in block]) for block in blocks.values())
+    width = sum(prod(len(coded[name]) for name in block) for block in blocks.values())
     if width > MAX_COLUMNS:
         widest = max(coded, key=lambda name: len(coded[name]))
         raise ConfigError(
-            f"the model would have {int(width)} coefficients; the limit is {MAX_COLUMNS}. "
+            f"the model would have {width} coefficients; the limit is {MAX_COLUMNS}. "
             f"Column {widest!r} has {len(coded[widest]) + 1} levels: merge them or drop it."
         )
     products = [
         parts
         for block in blocks.values()
         for parts in product(*(coded[name] for name in block))
-        if _is_first_spelling(block, parts)
+        if len(block) < 2 or _is_first_spelling(block, parts)
     ]
-    matrix = np.ones((len(products), len(trial.subjects), len(trial.visits[visits])))
+    matrix = np.empty((len(products), len(trial.subjects), len(trial.visits[visits])))
     for index, parts in enumerate(products):
-        for _, values in parts:
-            matrix[index] *= values
+        matrix[index] = prod(values for _, values in parts)
     made_of = tuple(tuple(part for part, _ in parts) for parts in products)
     names = tuple(":".join(part.label for part in parts) or INTERCEPT for parts in made_of)
-    return Design(np.ascontiguousarray(np.moveaxis(matrix, 0, -1)), names, made_of)
+    return Design(np.ascontiguousarray(matrix.transpose(1, 2, 0)), names, made_of)
 
 
 def _is_first_spelling(block: Term, parts: Sequence[tuple[Part, Floats]]) -> bool:
@@ -157,10 +159,10 @@ def _code(name: str, column: Column, visits: slice) -> list[tuple[Part, Floats]]
     """The labelled columns that stand for `name`, shaped to broadcast over subjects and visits."""
     values = column.values[:, None] if column.values.ndim == 1 else column.values[:, visits]
     if column.levels is not None:
-        indicators = ((values == code).astype(float) for code in range(1, len(column.levels)))
+        indicators = (values == code for code in range(1, len(column.levels)))
         return [
-            (Part(name, f"{name}[{level}]", float(indicator.sum() / indicator.size)), indicator)
-            for level, indicator in zip(column.levels[1:], indicators, strict=True)
+            (Part(name, f"{name}[{level}]", np.count_nonzero(has) / has.size), has.astype(float))
+            for level, has in zip(column.levels[1:], indicators, strict=True)
         ]
     coded = [(Part(name, name), values)]
     if column.filled is not None:
