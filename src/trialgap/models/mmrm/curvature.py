@@ -37,10 +37,10 @@ def hessian(model: Model, moments: Moments, point: Point) -> Floats:
         if model.reml:
             slopes.append(flatten(design_product(whitened, sandwich, moments.zz[0, cells])))
 
-    shift = np.vstack(shifts)
+    shift = np.concatenate(shifts)
     total: Floats = -2 * shift @ shift.T
     if model.reml:
-        slope = np.vstack(slopes)
+        slope = np.concatenate(slopes)
         total -= slope @ slope.T
     for group, part in enumerate(within):
         total[group * size : (group + 1) * size, group * size : (group + 1) * size] += part
@@ -59,12 +59,9 @@ def information_slopes(model: Model, moments: Moments, point: Point) -> Floats:
 
 
 def complete_information(model: Model, moments: Moments, point: Point) -> Floats:
-    """The expected Hessian had nothing been missing, n_g tr(Σ⁻¹ D_k Σ⁻¹ D_l): (G, k, k)."""
-    parameters = point.parameters[0]
-    whiten = np.linalg.inv(np.linalg.cholesky(model.structure.matrix(parameters)))[:, None]
-    whitened = flatten(whiten @ model.structure.tangents(parameters) @ whiten.mT)
+    """The expected Hessian had nothing been missing: (G, k, k)."""
     sizes = model.reduced.cells.sum_by_group(moments.count)[0]
-    information: Floats = sizes[:, None, None] * (whitened @ whitened.mT)
+    information: Floats = sizes[:, None, None] * model.structure.information(point.parameters[0])
     return information
 
 

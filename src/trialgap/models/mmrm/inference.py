@@ -45,7 +45,8 @@ def infer_contrasts(
     inverse = np.linalg.inv(point.information[0])
     # The deviance is twice the negative log likelihood, so W = 2 R R'.
     root = np.sqrt(2) * fit.optimum.inverse_root
-    slopes = np.tensordot(root.T, information_slopes(fit.model, fit.moments, point), axes=1)
+    slopes = information_slopes(fit.model, fit.moments, point)
+    slopes = (root.T @ flatten(slopes)).reshape(slopes.shape)
     if kenward_roger:
         correction = _second_order_information(fit, root) - (slopes @ inverse @ slopes).sum(axis=0)
 
@@ -92,8 +93,8 @@ def _second_order_information(fit: MmrmFit, root: Floats) -> Floats:
 
 def _compress(noise: Floats) -> Floats:
     """At most A(A + 1)/2 symmetric matrices with the same Σ_k (c'G_k c)² for every c."""
-    rows, columns = np.tril_indices(noise.shape[-1])
-    triangle = np.linalg.qr(flatten(noise)[:, rows * noise.shape[-1] + columns], mode="r")
+    rows, columns = np.nonzero(np.tri(noise.shape[-1]))
+    triangle = np.linalg.qr(noise[:, rows, columns], mode="r")
     compressed = np.empty((len(triangle), *noise.shape[1:]))
     compressed[:, rows, columns] = compressed[:, columns, rows] = triangle
     return compressed

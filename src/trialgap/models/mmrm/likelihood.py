@@ -44,10 +44,11 @@ def evaluate(model: Model, moments: Moments, parameters: Floats) -> Point:
     information = design_product(loadings, precision, moments.zz)
     factor, solvable = cholesky(information)
     admissible &= solvable
-    information[~admissible] = np.eye(loadings.shape[-1])
+    if not admissible.all():
+        information[~admissible] = np.eye(loadings.shape[-1])
 
     projection = outcome_product(loadings, precision, moments.zy)
-    deviance = np.einsum("bc,bc->b", moments.count, log_det)
+    deviance = np.vecdot(moments.count, log_det)
     squares = precision * moments.yy
     deviance += squares.sum(axis=(1, 2, 3))
     rounding = np.finfo(np.float64).eps * np.abs(squares).sum(axis=(1, 2, 3))
@@ -56,7 +57,7 @@ def evaluate(model: Model, moments: Moments, parameters: Floats) -> Point:
     coefficients = np.linalg.solve(information, projection[..., None])[..., 0].astype(np.float64)
     if model.reml:
         deviance += 2 * np.log(diagonal(factor)).sum(axis=-1)
-    deviance -= np.einsum("bp,bp->b", coefficients, projection)
+    deviance -= np.vecdot(coefficients, projection)
     deviance[~(admissible & np.isfinite(deviance))] = np.inf
 
     slopes = coefficients @ stacked.T
@@ -84,7 +85,8 @@ def design_product(loadings: Floats, middle: Floats, zz: Floats) -> Floats:
 
 def outcome_product(loadings: Floats, middle: Floats, zy: Floats) -> Floats:
     """Σ_i X_i' U_c(i) y_i, as (B, p)."""
-    by_visit: Floats = (zy @ middle).sum(axis=-3).mT
+    side_by_side = flatten(zy.swapaxes(-3, -2))  # so that one product sums over the cells too
+    by_visit: Floats = (side_by_side @ middle.reshape(len(middle), -1, zy.shape[-1])).mT
     return flatten(by_visit) @ loadings.reshape(-1, loadings.shape[-1])
 
 

@@ -22,12 +22,13 @@ def cholesky(matrices: Floats) -> tuple[Floats, Bools]:
         first, second = (cholesky(half) for half in np.array_split(matrices, 2))
         return np.concatenate([first[0], second[0]]), np.concatenate([first[1], second[1]])
     sound = np.asarray((diagonal(factors) ** 2 > SINGULAR * diagonal(matrices)).all(axis=-1))
-    factors[~sound] = np.eye(matrices.shape[-1])
+    if not sound.all():
+        factors[~sound] = np.eye(matrices.shape[-1])
     return factors, sound
 
 
 def diagonal(matrices: Floats) -> Floats:
-    return np.diagonal(matrices, axis1=-2, axis2=-1)
+    return matrices.diagonal(axis1=-2, axis2=-1)
 
 
 def flatten(matrices: Floats) -> Floats:

@@ -39,9 +39,8 @@ def slack(point: Point, subjects: Floats) -> Floats:
     return SLACK * subjects + 4 * point.rounding
 
 
-def minimise(model: Model, moments: Moments, start: Floats) -> Optimum:
-    """Iterate from (1, G, k) parameters to a strict local minimum, or raise FitError."""
-    point = evaluate(model, moments, start)
+def minimise(model: Model, moments: Moments, point: Point) -> Optimum:
+    """Iterate from one replicate's point to a strict local minimum, or raise FitError."""
     if np.isinf(point.deviance[0]):
         raise _singular()
     subjects = moments.count.sum()
@@ -50,7 +49,7 @@ def minimise(model: Model, moments: Moments, start: Floats) -> Optimum:
         curvatures, axes = _principal_axes(model, moments, point)
         score = model.structure.score(point.parameters, point.gradient).ravel() @ axes
         steepness = np.maximum(np.abs(curvatures), LEAST_INFORMATION)
-        decrement = np.sum(score**2 / steepness) / subjects
+        decrement = (score**2 / steepness).sum() / subjects
         floor = max(ROUNDING_FLOOR, point.rounding[0] / subjects)
         if decrement < CONVERGED or previous / 2 < decrement < floor:
             if curvatures[0] < LEAST_INFORMATION:
@@ -63,7 +62,7 @@ def minimise(model: Model, moments: Moments, start: Floats) -> Optimum:
         damping = max(damping, -curvatures[0])
         while True:
             step = -axes @ (score / (steepness + damping))
-            moved = model.structure.move(point.parameters, step.reshape(start.shape))
+            moved = model.structure.move(point.parameters, step.reshape(point.parameters.shape))
             trial = evaluate(model, moments, moved)
             if trial.deviance[0] <= point.deviance[0] + slack(point, subjects)[0]:
                 break

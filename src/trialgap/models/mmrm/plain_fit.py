@@ -1,12 +1,12 @@
 """The plain fit, in which every subject counts once."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from trialgap.core.arrays import Bools, Floats
 from trialgap.core.errors import FitError
-from trialgap.models.mmrm.likelihood import Model, evaluate
+from trialgap.models.mmrm.likelihood import Model, Point, evaluate
 from trialgap.models.mmrm.linalg import diagonal
 from trialgap.models.mmrm.mmrm_data import MmrmData
 from trialgap.models.mmrm.newton import Optimum, minimise
@@ -49,16 +49,19 @@ class MmrmFit:
         """
         cells = self.model.reduced.cells
         covariance = self.model.structure.matrix(self.optimum.point.parameters[0])
-        whitened = np.zeros_like(columns)
-        for run, seen, group in zip(cells.runs, cells.observed, cells.group, strict=True):
-            factor = np.linalg.cholesky(covariance[group][np.ix_(seen, seen)])
-            whitened[run, seen] = np.linalg.inv(factor) @ columns[run, seen]
+        whitened = np.empty_like(columns)
+        for run, whiten in zip(cells.runs, cells.whiteners(covariance), strict=True):
+            whitened[run] = whiten @ columns[run]
         return whitened
 
     def whitened_residuals(self) -> Floats:
         reduced, coefficients = self.model.reduced, self.optimum.point.coefficients[0]
         raw = reduced.outcome - reduced.basis @ (reduced.loadings @ coefficients).T
         return self.whitened(raw[..., None])[..., 0]
+
+    def restarted(self, start: Floats) -> "MmrmFit":
+        """Exactly what `fit_mmrm` gives from this `start`, without reducing the data again."""
+        return _maximise(self.data, self.structure, self.model, self.moments, start)
 
 
 def fit_mmrm(
@@ -82,12 +85,19 @@ def fit_mmrm(
     moments = reduced.moments(np.ones((1, len(reduced.subjects))))
     _check_variation(data, reduced, moments)
     _check_coverage(data, model, moments)
+    return _maximise(data, structure, model, moments, start)
+
+
+def _maximise(
+    data: MmrmData, structure: str, model: Model, moments: Moments, start: Floats | None
+) -> MmrmFit:
+    reduced, reml = model.reduced, model.reml
     if start is None:
-        parameters = _starting_parameters(model, moments)
+        point = _starting_point(model, moments)
     else:
         with_data = start[None, :, reduced.visits[:, None], reduced.visits]
-        parameters = model.structure.parameters(with_data / reduced.scale**2)
-    optimum = minimise(model, moments, parameters)
+        point = evaluate(model, moments, model.structure.parameters(with_data / reduced.scale**2))
+    optimum = minimise(model, moments, point)
 
     point = optimum.point
     if structure == "spatial_power" and (point.parameters[..., 1:] < 0).any():
@@ -105,9 +115,9 @@ def fit_mmrm(
         coefficients=reduced.original_coefficients(point.coefficients[0]),
         coefficient_covariance=reduced.scale**2 * root @ root.T,
         covariance=reduced.original_covariance(model.structure.matrix(point.parameters[0])),
-        visit_has_data=np.isin(np.arange(reduced.declared_visits), reduced.visits),
+        visit_has_data=np.asarray(~np.isnan(data.outcome).all(axis=0)),
         minus_2_loglik=float(point.deviance[0] + constant),
-        covariance_parameters=parameters.size,
+        covariance_parameters=point.parameters.size,
         data=data,
         model=model,
         moments=moments,
@@ -150,15 +160,16 @@ def _check_variation(data: MmrmData, reduced: Reduced, moments: Moments) -> None
         )
 
 
-def _starting_parameters(model: Model, moments: Moments) -> Floats:
+def _starting_point(model: Model, moments: Moments) -> Point:
     """The closed form if there is one, or else the structure nearest to a few EM steps."""
     if closed_form := sequential_regressions(model):
         solutions = closed_form.solve(moments)
         # Where it fails the likelihood has no maximum; a zero matrix makes `minimise` say so.
-        return np.where(solutions.converged[0], solutions.parameters, 0.0)
+        return evaluate(model, moments, np.where(solutions.converged[0], solutions.parameters, 0.0))
 
     cells = model.reduced.cells
-    free = Model(model.reduced, Unstructured(model.reduced.visits), model.reml)
+    is_free = isinstance(model.structure, Unstructured)
+    free = model if is_free else replace(model, structure=Unstructured(model.reduced.visits))
     sizes = cells.sum_by_group(moments.count)[..., None, None]
     # One pseudo-observation of the pooled variance keeps thin visits away from zero.
     squares = diagonal(cells.sum_by_group(moments.yy)) + 1
@@ -171,6 +182,8 @@ def _starting_parameters(model: Model, moments: Moments) -> Floats:
             break
         accepted = covariance
         if point.deviance[0] > deviance - SLOW_EM:
+            if is_free:
+                return point
             break
         deviance = point.deviance[0]
         covariance = covariance - covariance @ point.gradient @ covariance / sizes
@@ -181,4 +194,4 @@ def _starting_parameters(model: Model, moments: Moments) -> Floats:
         parameters = model.structure.parameters(shrunk)
         if cells.precisions(model.structure.matrix(parameters))[2][0]:
             break
-    return parameters
+    return evaluate(model, moments, parameters)

@@ -135,7 +135,7 @@ def _factor_design(design: Floats, subjects: Ints) -> tuple[Floats, Floats]:
     _, visits, p = design.shape
     wide = flatten(design)
     used = np.flatnonzero(wide.any(axis=0))
-    columns = np.ascontiguousarray(wide[np.ix_(subjects, used)].T, dtype=np.float64)
+    columns = np.ascontiguousarray(wide.T[used].take(subjects, axis=1), dtype=np.float64)
     columns[~np.isfinite(columns)] = 0
     first_seen: dict[bytes, int] = {}
     twins = [first_seen.setdefault(column.tobytes(), k) for k, column in enumerate(columns)]

@@ -27,14 +27,15 @@ class Unstructured:
     """
 
     def __init__(self, visits: Ints) -> None:
-        self._rows, self._columns = np.tril_indices(len(visits))
+        self._rows, self._columns = np.nonzero(np.tri(len(visits)))
         self.size = len(self._rows)
         self._entry = np.zeros((len(visits), len(visits)), dtype=np.intp)
         self._entry[self._rows, self._columns] = np.arange(self.size)
         self._entry[self._columns, self._rows] = np.arange(self.size)
+        self._appearances = np.where(self._rows == self._columns, 1.0, 2.0)
 
     def matrix(self, parameters: Floats) -> Floats:
-        return parameters[..., self._entry]
+        return parameters.take(self._entry, axis=-1)
 
     def parameters(self, matrix: Floats) -> Floats:
         return matrix[..., self._rows, self._columns]
@@ -45,8 +46,7 @@ class Unstructured:
 
     def score(self, parameters: Floats, gradient: Floats) -> Floats:
         factor = self._factor(parameters)
-        appearances = np.where(self._rows == self._columns, 1.0, 2.0)
-        return appearances * self.parameters(factor.mT @ gradient @ factor)
+        return self._appearances * self.parameters(factor.mT @ gradient @ factor)
 
     def move(self, parameters: Floats, step: Floats) -> Floats:
         factor = self._factor(parameters)
@@ -55,6 +55,10 @@ class Unstructured:
     def bending(self, parameters: Floats, gradient: Floats) -> Floats:
         """The Hessian's term in the second derivatives of Σ: none, as steps are straight."""
         return np.zeros((*parameters.shape, self.size))
+
+    def information(self, parameters: Floats) -> Floats:
+        """tr(Σ⁻¹ D_k Σ⁻¹ D_l) for tangents D: the expected Hessian of one complete subject."""
+        return np.diag(self._appearances)
 
     def _factor(self, parameters: Floats) -> Floats:
         matrix = self.matrix(parameters)
@@ -204,6 +208,11 @@ class Scaled:
         )
         bending: Floats = (above - below) / (2 * step)
         return bending
+
+    def information(self, parameters: Floats) -> Floats:
+        whiten = np.linalg.inv(np.linalg.cholesky(self.matrix(parameters)))[..., None, :, :]
+        whitened = flatten(whiten @ self.tangents(parameters) @ whiten.mT)
+        return whitened @ whitened.mT
 
 
 def _after_one(values: Numbers) -> Numbers:

@@ -8,7 +8,7 @@ import numpy as np
 from trialgap.core.arrays import Bools, Floats
 from trialgap.core.errors import FitError
 from trialgap.models.mmrm.accelerated import iterate_from_plain_fit
-from trialgap.models.mmrm.likelihood import Model, design_product
+from trialgap.models.mmrm.likelihood import Model, design_product, evaluate
 from trialgap.models.mmrm.linalg import SINGULAR, blocks
 from trialgap.models.mmrm.mmrm_data import MmrmData
 from trialgap.models.mmrm.newton import minimise
@@ -91,8 +91,9 @@ def _solve(fit: MmrmFit, closed_form: SequentialRegressions | None, weights: Flo
     doubtful = usable & (~solved.converged | _is_thin(fit, present))
     for row in np.flatnonzero(doubtful):
         one = slice(row, row + 1)
+        start = evaluate(model, moments[one], solved.parameters[one])
         try:
-            point = minimise(model, moments[one], solved.parameters[one]).point
+            point = minimise(model, moments[one], start).point
         except FitError:
             solved.converged[row] = False
         else:
