@@ -10,6 +10,7 @@ from tests.support import contrasts, finished, make_trial, table
 from trialgap.core.errors import ConfigError, DataError, FitError
 from trialgap.core.trial import Events
 from trialgap.methods.normal import mmrm
+from trialgap.pipeline.stored_output import read_output, write_output
 
 KR = {"df": "kenward_roger"}
 
@@ -61,6 +62,17 @@ def test_estimate_uses_the_stored_coefficients(trial):
     view.earlier.cubes["coefficients"].values[0] += 10
     [after] = mmrm.estimate(view).estimates.values()
     assert_allclose(after.estimate, before.estimate + 10)
+
+
+@pytest.mark.parametrize("structure", ["unstructured", "ar1_heterogeneous"])
+@pytest.mark.parametrize("keys", [KR, {"variance": "sandwich_bias_reduced"}])
+def test_a_fit_from_disk_gives_the_bits_of_one_in_memory(trial, structure, keys, tmp_path):
+    model = {"covariance": structure, "by_arm": "covariance"}
+    view = finished(trial, method="mmrm", covariates=["x", "site"], model=model, **keys)
+    write_output(mmrm.fit(view), tmp_path)
+    [in_memory] = view.earlier.estimates.values()
+    [from_disk] = mmrm.estimate(replace(view, earlier=read_output(tmp_path))).estimates.values()
+    np.testing.assert_equal(vars(from_disk), vars(in_memory))
 
 
 def test_fallback_is_used_in_order_and_reported(trial):

@@ -13,7 +13,7 @@ from trialgap.core.labels import counted
 from trialgap.core.outputs import Cube, Note, Output, Table
 from trialgap.core.trial import Trial
 from trialgap.core.wording import joined
-from trialgap.methods.normal.mean_model import MeanModel, mean_model
+from trialgap.methods.normal.mean_model import MeanModel, mean_and_design
 from trialgap.models.mmrm import MmrmData, MmrmFit, conditional_residuals, fit_mmrm
 
 _STRUCTURE_NAMES = {
@@ -35,6 +35,13 @@ class FittedModel:
     @property
     def names(self) -> tuple[str, ...]:
         return self.mean.names
+
+
+@dataclass(frozen=True)
+class _Unstored(Cube):
+    """Coefficients that are still in memory, with the model that they come from."""
+
+    model: FittedModel
 
 
 def fit_model(
@@ -62,13 +69,17 @@ def fit_model(
     )
 
 
-def model_output(model: FittedModel) -> Output:
-    """The fitted parameters, fit statistics, conditional residuals and notes."""
+def model_output(model: FittedModel, *, to_restore: bool = False) -> Output:
+    """The fitted parameters, fit statistics, conditional residuals and notes.
+
+    With `to_restore`, it keeps the design for `restore_model` for as long as it stays in memory.
+    """
     trial, fit = model.mean.trial, model.fit
     known = np.outer(fit.visit_has_data, fit.visit_has_data)
     groups = model.data.group_labels or ("all",)
+    coefficients = fit.coefficients, {"term": model.names}
     cubes = {
-        "coefficients": Cube(fit.coefficients, {"term": model.names}),
+        "coefficients": _Unstored(*coefficients, model) if to_restore else Cube(*coefficients),
         "covariance": Cube(
             np.where(known, fit.covariance, np.nan),
             {"arm": groups, "visit": trial.visits, "other_visit": trial.visits},
@@ -92,18 +103,18 @@ def model_output(model: FittedModel) -> Output:
 
 
 def restore_model(
-    stored: Output,
-    trial: Trial,
-    settings: ModelSettings,
-    covariates: Sequence[str],
-    outcome: Floats | None = None,
+    stored: Output, trial: Trial, settings: ModelSettings, covariates: Sequence[str]
 ) -> FittedModel:
     """The fit whose `model_output` is in `stored`, with derivatives taken at its parameters."""
-    mean, data = _set_up(trial, settings, covariates, outcome)
-    structure, start = stored.tables["mmrm_fit"]["structure"][0], stored.cubes["covariance"].values
-    fit = fit_mmrm(data, structure=structure, reml=settings.reml, start=start)
-    fit = replace(fit, coefficients=stored.cubes["coefficients"].values)
-    return FittedModel(mean, data, fit)
+    coefficients, start = stored.cubes["coefficients"], stored.cubes["covariance"].values
+    if isinstance(coefficients, _Unstored):
+        # Starting from the stored covariance here too gives the pipeline's last bits.
+        mean, fit = coefficients.model.mean, coefficients.model.fit.restarted(start)
+    else:
+        mean, data = _set_up(trial, settings, covariates, None)
+        structure = stored.tables["mmrm_fit"]["structure"][0]
+        fit = fit_mmrm(data, structure=structure, reml=settings.reml, start=start)
+    return FittedModel(mean, fit.data, replace(fit, coefficients=coefficients.values))
 
 
 def describe_model(
@@ -135,9 +146,9 @@ def structure_name(structure: str) -> str:
 def _set_up(
     trial: Trial, settings: ModelSettings, covariates: Sequence[str], outcome: Floats | None
 ) -> tuple[MeanModel, MmrmData]:
-    mean = mean_model(trial, settings, covariates, outcome)
+    mean, rows = mean_and_design(trial, settings, covariates, outcome)
     outcome = trial.outcome if outcome is None else outcome
-    rows, aliasing = mean.full_design().matrix, mean.aliasing
+    aliasing = mean.aliasing
     shared = settings.by_arm == "none"
     group, labels = (np.zeros_like(trial.arm), ()) if shared else (trial.arm, trial.arms)
     matrix, times = aliasing.reduced(rows), _times(trial, settings)

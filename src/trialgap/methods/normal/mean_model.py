@@ -118,13 +118,21 @@ def mean_model(
     trial: Trial, settings: ModelSettings, covariates: Sequence[str], outcome: Floats | None = None
 ) -> MeanModel:
     """`outcome` replaces the trial's, to keep some observed values out of the fit."""
+    return mean_and_design(trial, settings, covariates, outcome)[0]
+
+
+def mean_and_design(
+    trial: Trial, settings: ModelSettings, covariates: Sequence[str], outcome: Floats | None
+) -> tuple[MeanModel, Floats]:
+    """With the matrix of its `full_design`, which is too large for the model to keep."""
     fitted = ~np.isnan(trial.outcome if outcome is None else outcome)
     if not fitted.any():
         raise DataError("no subject has an outcome to which the model could be fitted.")
     terms = tuple(_terms(trial, settings, covariates))
     design = _design(trial, terms, np.asarray(fitted.any(axis=0)), None)
     aliasing = aliasing_of(design, fitted)
-    return MeanModel(trial, terms, fitted, aliasing, replace(design, matrix=np.empty(0)))
+    columns = replace(design, matrix=np.empty(0))
+    return MeanModel(trial, terms, fitted, aliasing, columns), design.matrix
 
 
 def _terms(trial: Trial, settings: ModelSettings, covariates: Sequence[str]) -> list[Term]:

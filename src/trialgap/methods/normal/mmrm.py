@@ -32,7 +32,7 @@ def fit(context: Step) -> Output:
     trial, settings = context.trial, context.settings
     model = fit_model(trial, settings.model, settings.covariates)
     model.mean.require_data(context.visits())
-    return model_output(model) + Output(notes=list(_notes(context, model.mean)))
+    return model_output(model, to_restore=True) + Output(notes=list(_notes(context, model.mean)))
 
 
 def estimate(context: Step) -> Output:
