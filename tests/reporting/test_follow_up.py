@@ -1,6 +1,7 @@
 """What the report shows of counts and times to event."""
 
 from tests.follow_up_trials import COUNT, TIME, read, times
+from tests.reporting.drawn_charts import lines_in
 from tests.support import finished
 from trialgap.reporting.blocks import Grid
 from trialgap.reporting.follow_up_curves import follow_up_blocks
@@ -39,13 +40,14 @@ def test_a_time_is_lost_only_by_censoring():
 
 def test_curves_have_their_numbers_at_risk():
     survival, losses = follow_up_blocks(read(FRAME, TIME))
-    curves, numbers = survival.figure.axes
-    assert curves.lines[0].get_ydata().round(3).tolist() == [1, 0.667, 0, 0]
-    for text in numbers.texts:
-        at, arm = text.get_position()
-        assert int(text.get_text()) == sum(t >= at for t in FRAME["t"][3 * arm : 3 * arm + 3])
-    assert len(numbers.texts) == 2 * len(curves.get_xticks())
-    assert losses.figure.axes[0].lines[1].get_ydata()[-1] == 1 / 3
+    curves, numbers = survival.figure.panels
+    steps = lines_in(curves)[0]
+    assert steps.x.tolist() == [0, 0.25, 0.25, 1, 1, 1]
+    assert steps.y.round(3).tolist() == [1, 1, 0.667, 0.667, 0, 0]
+    for text in numbers.marks:
+        assert int(text.text) == sum(t >= text.x for t in FRAME["t"][3 * text.y : 3 * text.y + 3])
+    assert len(numbers.marks) == 2 * len(curves.x.ticks)
+    assert lines_in(losses.figure.panels[0])[1].y[-1] == 1 / 3
 
 
 def test_the_log_rank_test_stands_beside_an_adjusted_model():

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from tests.reporting.drawn_charts import lines_in
 from tests.reporting.openings import shown
 from tests.support import contrasts, finished, make_trial, table
+from trialgap.reporting.charts.chart_svg import chart_svg
 from trialgap.reporting.panels import covariance, over_time, residuals
-from trialgap.reporting.style import figure_style, to_svg
 
 
 def analysis(subjects, visits=("2", "4", "12"), method="mmrm"):
@@ -16,10 +17,10 @@ def analysis(subjects, visits=("2", "4", "12"), method="mmrm"):
 
 def test_over_time_draws_the_estimates_at_their_own_times():
     view = analysis(40)
-    with figure_style():
-        _, plot, grid = over_time.build(shown(view))
-        svg = to_svg(plot.figure)
-    times, differences = plot.figure.axes[1].lines[0].get_data()
+    _, plot, grid = over_time.build(shown(view))
+    svg = chart_svg(plot.figure)
+    [line] = lines_in(plot.figure.panels[1])
+    times, differences = line.x, line.y
     assert list(times) == [2, 4, 12]
     assert differences[-1] == pytest.approx(contrasts(view).estimate[0])
     assert [row[0] for row in grid.rows] == ["2", "4", "12"]
@@ -30,9 +31,8 @@ def test_over_time_draws_the_estimates_at_their_own_times():
 @pytest.mark.parametrize("subjects", [40, 2000])
 def test_qq_plots_keep_the_extreme_residuals(subjects):
     view = analysis(subjects)
-    with figure_style():
-        _, plot = residuals.build(view)
-    drawn = np.sort(np.concatenate([line.get_ydata() for line in plot.figure.axes[2].lines[1:]]))
+    _, plot = residuals.build(view)
+    drawn = np.sort(np.concatenate([line.y for line in lines_in(plot.figure.panels[2])[1:]]))
     stored = np.sort(table(view, "residuals").query("visit == '12'").residual)
     assert len(drawn) <= 300
     assert_allclose(drawn[:10], stored[:10])

@@ -21,7 +21,7 @@ from trialgap.reporting.page import render_page
 from trialgap.reporting.pictures import analysis_blocks, outcome_blocks, pictures_in
 from trialgap.reporting.report import write_report
 from trialgap.reporting.report_contents import ReportContents, TrialContents
-from trialgap.reporting.style import arm_legend, arm_title, figure_style, new_figure, stack_panels
+from trialgap.reporting.style import arm_title
 
 pytestmark = pytest.mark.xdist_group("report")
 
@@ -132,17 +132,6 @@ def test_no_heading_repeats_the_one_before_and_keys_are_set_as_code(reports):
     assert "visit &lt;script" not in page
 
 
-@pytest.mark.parametrize("length", [2, 15, 24, 39, 90])
-def test_a_legend_of_arms_fits_the_page(length):
-    with figure_style():
-        figure, (axes,) = new_figure()
-        arms = [("Dose 10 mg once daily " * 5)[:length] + letter for letter in "abcde"]
-        arm_legend(figure, axes.plot(np.eye(5)), make_trial(np.ones(5), range(5), arms=arms))
-        for arrange in (lambda same: same, stack_panels):
-            arrange(figure).draw_without_rendering()
-            assert figure.legends[0].get_window_extent().width <= figure.bbox.width
-
-
 @pytest.mark.parametrize(
     "pattern", ["Xanomeline {} mg transdermal patch daily", "Xanomeline_patch_{}_mg_once_a_day"]
 )
@@ -170,6 +159,7 @@ onload = () => {
       return part.nextElementSibling.offsetHeight > 0;
     }),
     narrow: [...page.querySelectorAll(".narrow")].map(image => image.offsetWidth > 0),
+    scrolling: page.querySelectorAll(".scrolls img").length,
     links: [...page.querySelectorAll("nav a")].map(a => !!page.querySelector(a.hash)),
   });
 };
@@ -193,6 +183,7 @@ def test_page_works_in_a_narrow_browser(reports, tmp_path):
     assert seen["figures"] == len(list(reports.glob("figures/*.svg")))
     assert seen["folded"] == [False, True]
     assert seen["narrow"] == [True] * len(seen["narrow"]) != []
+    assert seen["scrolling"] == 0
     assert min(seen["images"]) > 0
     assert set(seen["links"]) == {True}
 

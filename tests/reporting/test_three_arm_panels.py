@@ -3,8 +3,8 @@ import pytest
 
 from tests.support import finished, make_trial
 from trialgap.reporting.blocks import Grid, Plot
+from trialgap.reporting.charts.chart_svg import chart_svg
 from trialgap.reporting.panels import gamma_grid, response_model, retention
-from trialgap.reporting.style import figure_style, to_svg
 
 TEST = {"type": "three_arm", "experimental": "$E$", "reference": "R", "placebo": "_P"}
 
@@ -19,9 +19,8 @@ def trial_with(means):
 
 
 def rendered(panel, view):
-    with figure_style():
-        blocks = panel.build(view)
-        plots = {block.name: to_svg(block.figure) for block in blocks if isinstance(block, Plot)}
+    blocks = panel.build(view)
+    plots = {block.name: chart_svg(block.figure) for block in blocks if isinstance(block, Plot)}
     return [block for block in blocks if isinstance(block, Grid)], plots
 
 

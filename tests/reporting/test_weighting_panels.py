@@ -6,10 +6,10 @@ import pytest
 from tests.support import contrasts, finished, make_trial
 from trialgap.core.outputs import Output
 from trialgap.reporting.blocks import Grid, Plot
+from trialgap.reporting.charts.chart_svg import chart_svg
 from trialgap.reporting.efficiency import efficiency_blocks
 from trialgap.reporting.number_formats import formats_of
 from trialgap.reporting.panels import balance, likelihood_weights, variance_check
-from trialgap.reporting.style import figure_style, to_svg
 
 
 @pytest.fixture(scope="module")
@@ -32,9 +32,8 @@ def grids(blocks):
 
 def test_panels_show_balance_weights_and_both_standard_errors(trial):
     view = analysis(trial, "empirical_likelihood", constraints="identity")
-    with figure_style():
-        blocks = [b for p in (balance, likelihood_weights, variance_check) for b in p.build(view)]
-        pictures = [to_svg(block.figure) for block in blocks if isinstance(block, Plot)]
+    blocks = [b for p in (balance, likelihood_weights, variance_check) for b in p.build(view)]
+    pictures = [chart_svg(block.figure) for block in blocks if isinstance(block, Plot)]
     assert ["$\\b$" in picture for picture in pictures] == [True, True]
     means, sizes, errors = grids(blocks)
     assert all(target == after != before for _, _, target, before, after in means.rows)

@@ -137,7 +137,7 @@ def _family_job(plan: Plan, name: str, jobs: list[Job]) -> Job:
 
 def _draw_jobs(endpoints: list[Job], jobs: list[Job]) -> list[Job]:
     """One for each endpoint, analysis and simulation, which reads nothing of any other."""
-    code = fingerprint("draw", (*modules_in(_PANELS), "trialgap.reporting.style.warm_up"))
+    code = fingerprint("draw", modules_in(_PANELS))
 
     def draw(kind: str, name: str, folder: Path, inputs: dict[str, str]) -> Job:
         return Job("draw", name, folder / "draw", {"of": kind}, code, inputs)

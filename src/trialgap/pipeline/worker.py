@@ -98,8 +98,6 @@ def _load(names: Iterable[str]) -> None:
             found: Any = sys.modules.get(name) or pkgutil.resolve_name(name)
             if isinstance(found, type) and hasattr(found, "model_rebuild"):
                 found.model_rebuild()  # pydantic would make its validator again in every job
-            elif name.endswith(".warm_up"):
-                found()
     gc.freeze()
     gc.enable()
 

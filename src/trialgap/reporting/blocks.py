@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from trialgap.config.analyses.common_settings import AnalysisSettings
 from trialgap.methods.context import Context
+from trialgap.reporting.charts.chart import Chart
 
 AnalysisView = Context[AnalysisSettings]
 """A finished analysis: `earlier` holds the output of all its stages."""
@@ -56,15 +57,15 @@ class Picture:
 class Plot:
     name: str
     """A few words for the SVG file's name."""
-    draw: Callable[[], Figure]
+    draw: Callable[[], Chart | Figure]
     caption: str
     stacks: bool = False
-    """Whether a phone gets it drawn again with one panel to a row. If not, it scrolls."""
+    """Whether a phone gets a `Figure` drawn again, as it does every `Chart`. If not, it scrolls."""
     picture: Picture | None = None
     """If it was drawn beforehand."""
 
     @cached_property
-    def figure(self) -> Figure:
+    def figure(self) -> Chart | Figure:
         """Made only on demand: drawing takes far longer than all the text."""
         return self.draw()
 

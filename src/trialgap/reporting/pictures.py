@@ -6,11 +6,13 @@ from dataclasses import replace
 
 from trialgap.core.trial import Trial
 from trialgap.reporting.blocks import AnalysisView, Block, Fold, Picture, Plot, Section
+from trialgap.reporting.charts.chart import Chart
+from trialgap.reporting.charts.chart_svg import chart_svg
 from trialgap.reporting.follow_up_curves import follow_up_blocks
+from trialgap.reporting.matplotlib_figures import figure_style, stack_panels, to_svg
 from trialgap.reporting.number_formats import formats_of
 from trialgap.reporting.panels import panel_blocks
 from trialgap.reporting.shown_analysis import as_shown
-from trialgap.reporting.style import figure_style, stack_panels, to_svg
 from trialgap.reporting.trajectories import trajectory_blocks
 
 
@@ -18,8 +20,11 @@ def picture_of(plot: Plot) -> Picture:
     if plot.picture:
         return plot.picture
     with figure_style():
-        wide = to_svg(plot.figure)
-        return Picture(plot.name, wide, to_svg(stack_panels(plot.figure)) if plot.stacks else None)
+        figure = plot.figure
+        if isinstance(figure, Chart):
+            return Picture(plot.name, chart_svg(figure), chart_svg(figure, phone=True))
+        wide = to_svg(figure)
+        return Picture(plot.name, wide, to_svg(stack_panels(figure)) if plot.stacks else None)
 
 
 def pictures_in(blocks: Iterable[Block]) -> list[Picture]:

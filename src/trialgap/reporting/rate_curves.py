@@ -8,7 +8,8 @@ from trialgap.core.labels import as_number
 from trialgap.core.outputs import Row
 from trialgap.core.wording import hypothesis_name
 from trialgap.reporting.blocks import Plot
-from trialgap.reporting.style import new_figure, series_style, shortened
+from trialgap.reporting.matplotlib_figures import new_figure
+from trialgap.reporting.style import series_style, shortened
 
 _LINE_LABELS = (
     "analysis",
@@ -71,10 +72,11 @@ def _plot(
         for (title, panel), one in zip(panels.items(), axes, strict=True):
             for line, points in panel.items():
                 positions, values, errors = zip(*sorted(points), strict=True)
-                style = series_style(lines.index(line))
-                handles[line] = one.errorbar(positions, values, errors, linewidth=1, **style).lines[
-                    0
-                ]
+                colour, dashes, marker = series_style(lines.index(line))
+                bars = one.errorbar(
+                    positions, values, errors, color=colour, ls=dashes, marker=marker, lw=1
+                )
+                handles[line] = bars.lines[0]
             one.set_title(shortened(title, 36), fontsize=8)
         axes[0].set_ylim(bottom=0)
         figure.supylabel("Rejection rate", fontsize="medium")

@@ -14,7 +14,8 @@ from matplotlib.patches import Circle, FancyArrowPatch
 from trialgap.core.arrays import Floats
 from trialgap.hypotheses.multiple_tests import Graph
 from trialgap.reporting.blocks import Plot
-from trialgap.reporting.style import COLOURS, GREY, WIDTH, new_figure, shortened
+from trialgap.reporting.matplotlib_figures import new_figure
+from trialgap.reporting.style import COLOURS, GREY, WIDTH, shortened
 
 _RADIUS = 0.4
 """Of a node. Lengths are inches, until a wide graph shrinks to fit the page."""

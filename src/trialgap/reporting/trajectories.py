@@ -3,23 +3,14 @@
 from collections.abc import Iterator
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import PercentFormatter
 
 from trialgap.core.arrays import Floats
 from trialgap.core.trial import Trial
 from trialgap.reporting.blocks import Block, Plot
+from trialgap.reporting.charts.chart import Axis, Chart, Line, Mark, Panel, Segments
+from trialgap.reporting.charts.chart_parts import arm_legend, visit_axis
 from trialgap.reporting.names import outcome_title
-from trialgap.reporting.style import (
-    arm_legend,
-    label_visits,
-    new_figure,
-    series_style,
-    shortened,
-    show_multiples,
-)
+from trialgap.reporting.style import series_style, shortened
 
 
 def trajectory_blocks(trial: Trial) -> Iterator[Block]:
@@ -27,37 +18,32 @@ def trajectory_blocks(trial: Trial) -> Iterator[Block]:
     if len(visits) < 2:
         return
 
-    def draw() -> Figure:
-        figure, (overall, by_dropout) = new_figure(2, height=3.2, sharey=True)
-        seen = ~np.isnan(outcome)
-        last_seen = np.where(seen, np.arange(len(visits)), -1).max(axis=1)
-        lines = []
+    def draw() -> Chart:
+        overall: list[Mark] = []
+        by_dropout: list[Mark] = []
         for arm in range(len(trial.arms)):
-            members = trial.arm == arm
             shift = 0.06 * (arm - (len(trial.arms) - 1) / 2)
-            lines.append(_draw_means(overall, outcome[members], arm, shift))
-            for last in np.unique(last_seen[members & (last_seen >= 0)]):
-                means, _ = _means(outcome[members & (last_seen == last)])
-                width = 2.0 if last == len(visits) - 1 else 0.9
-                by_dropout.plot(means, **series_style(arm), markevery=[last], linewidth=width)
-        name = "Success rate" if trial.binary else shortened(outcome_title(trial), 36)
-        if trial.binary:
-            overall.yaxis.set_major_formatter(PercentFormatter(1))
-        elif trial.scale == "log":
-            show_multiples(overall.yaxis)
-        overall.set(title="All observed outcomes", ylabel=name)
-        by_dropout.set_title("By last observed visit")
-        for axes in (overall, by_dropout):
-            label_visits(axes, visits)
-        arm_legend(figure, lines, trial)
-        return figure
+            overall += _overall(outcome[trial.arm == arm], arm, shift)
+            by_dropout += _by_last_visit(outcome[trial.arm == arm], arm)
+        x, y = visit_axis(np.arange(len(visits), dtype=np.float64), visits), _outcome_axis(trial)
+        panels = [
+            Panel(overall, "All observed outcomes", x, y),
+            Panel(by_dropout, "By last observed visit", x, y),
+        ]
+        return Chart(panels, legend=arm_legend(trial), share_y="all")
 
     caption = (
         f"Observed {'geometric ' * (trial.scale == 'log')}{'rates' if trial.binary else 'means'}. "
         "First each arm, with one standard error either side. Then subjects grouped by their last "
         "observed visit, which the marker shows; heavy lines are those seen at the final visit."
     )
-    yield Plot("trajectories", draw, caption, stacks=True)
+    yield Plot("trajectories", draw, caption)
+
+
+def _outcome_axis(trial: Trial) -> Axis:
+    if trial.binary:
+        return Axis("Success rate", "share")
+    return Axis(shortened(outcome_title(trial), 36), "log" if trial.scale == "log" else "number")
 
 
 def _with_baseline(trial: Trial) -> tuple[Floats, list[str]]:
@@ -78,8 +64,17 @@ def _means(outcome: Floats) -> tuple[Floats, Floats]:
     return means, np.sqrt(squares / np.where(counts > 1, counts * (counts - 1), np.nan))
 
 
-def _draw_means(axes: Axes, outcome: Floats, arm: int, shift: float) -> Line2D:
+def _overall(outcome: Floats, arm: int, shift: float) -> Iterator[Mark]:
     means, errors = _means(outcome)
     at, style = np.arange(len(means)) + shift, series_style(arm)
-    axes.vlines(at, means - errors, means + errors, color=style["color"], linewidth=0.9)
-    return axes.plot(at, means, **style)[0]
+    yield Segments((at, at), (means - errors, means + errors), style.colour, 0.9)
+    yield Line(at, means, style)
+
+
+def _by_last_visit(outcome: Floats, arm: int) -> Iterator[Mark]:
+    at = np.arange(outcome.shape[1])
+    last_seen = np.where(np.isnan(outcome), -1, at).max(axis=1)
+    for last in np.unique(last_seen[last_seen >= 0]):
+        means, _ = _means(outcome[last_seen == last])
+        yield Line(at, means, series_style(arm, marker=False), 2.0 if last == at[-1] else 0.9)
+        yield Line(last, means[last], series_style(arm, line=False))

@@ -1,19 +1,22 @@
 """Covariate balance before and after weighting."""
 
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from dataclasses import replace
 
 from trialgap.core.outputs import Row, grouped, rows_of
 from trialgap.core.wording import decimals_for, number, visit_name
 from trialgap.reporting.blocks import AnalysisView, Block, Grid, Heading, Plot
+from trialgap.reporting.charts.chart import Chart, Line, Mark, Panel, Rule, Segments
+from trialgap.reporting.charts.chart_parts import arm_columns, row_axis
 from trialgap.reporting.names import in_order
-from trialgap.reporting.style import COLOURS, GREY, arm_title, new_figure, shortened
+from trialgap.reporting.style import COLOURS, Series, arm_title, shortened
 
 ORDER = 40
 DIAGNOSTIC = True
 
 
 _MOST_PLOTTED = 25
+_UNWEIGHTED = Line([], [], Series(COLOURS[1], "", "o"), hollow=True)
+_WEIGHTED = Line([], [], Series(COLOURS[0], "", "s"))
 
 
 def build(view: AnalysisView) -> list[Block]:
@@ -36,23 +39,20 @@ def _plot(visit: str, rows: list[Row]) -> Plot:
     ranked = list(dict.fromkeys(row["term"] for row in worst_first))
     terms, arms = ranked[:_MOST_PLOTTED], list(dict.fromkeys(row["arm"] for row in rows))
 
-    def draw() -> Figure:
-        figure, panels = new_figure(
-            len(arms),
-            columns=3 if len(arms) == 3 else 2,
-            height=1.3 + 0.2 * len(terms),
-            sharex=True,
-            sharey=True,
-        )
-        for arm, axes in zip(arms, panels, strict=True):
+    def draw() -> Chart:
+        y, panels = row_axis([shortened(term) for term in terms]), []
+        for arm in arms:
             by_term = {row["term"]: row for row in rows if row["arm"] == arm}
-            _draw(axes, [by_term[term] for term in terms])
-            axes.set_title(arm_title(arm, arms, 24))
-        panels[0].set_yticks(range(len(terms)), [shortened(term) for term in terms])
-        panels[0].set_ylim(len(terms) - 0.5, -0.5)
-        figure.supxlabel("Difference from the target, in standard deviations", fontsize="medium")
-        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
-        return figure
+            marks = _marks([by_term[term] for term in terms])
+            panels.append(Panel(marks, arm_title(arm, arms, 24), y=y, height=20 + 14 * len(terms)))
+        return Chart(
+            panels,
+            arm_columns(len(arms)),
+            [("Unweighted", _UNWEIGHTED), ("Weighted", _WEIGHTED)],
+            share_x="all",
+            share_y="all",
+            x_label="Difference from the target, in standard deviations",
+        )
 
     shown = f" The {len(terms)} least balanced are shown." if len(ranked) > len(terms) else ""
     caption = (
@@ -63,14 +63,15 @@ def _plot(visit: str, rows: list[Row]) -> Plot:
     return Plot(f"balance {visit}", draw, caption)
 
 
-def _draw(axes: Axes, rows: list[Row]) -> None:
+def _marks(rows: list[Row]) -> list[Mark]:
     places = range(len(rows))
     before, after = ([_gap(row, when) for row in rows] for when in ("before", "after"))
-    axes.axvline(0, color=GREY, linewidth=0.8)
-    axes.hlines(places, before, after, color="#BBBBBB", linewidth=1)
-    axes.plot(before, places, "o", color=COLOURS[1], markerfacecolor="white", label="Unweighted")
-    axes.plot(after, places, "s", color=COLOURS[0], label="Weighted")
-    axes.locator_params(axis="x", nbins=4)
+    return [
+        Rule(x=0),
+        Segments((before, after), (places, places), "#BBBBBB"),
+        replace(_UNWEIGHTED, x=before, y=places),
+        replace(_WEIGHTED, x=after, y=places),
+    ]
 
 
 def _grid(visit: str, rows: list[Row]) -> Grid:

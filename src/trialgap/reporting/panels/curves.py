@@ -1,21 +1,15 @@
 """Each arm's distribution function and the effect at every quantile, with pointwise bands."""
 
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from collections.abc import Iterator
 
 from trialgap.core.outputs import Row, grouped, rows_of
+from trialgap.core.trial import Trial
 from trialgap.core.wording import arm_name, assumption_name, sentence_case
 from trialgap.reporting.blocks import AnalysisView, Block, Heading, Plot
+from trialgap.reporting.charts.chart import Axis, Band, Chart, Line, Mark, Panel, Rule
+from trialgap.reporting.charts.chart_parts import arm_legend
 from trialgap.reporting.names import outcome_title, when
-from trialgap.reporting.style import (
-    GREY,
-    arm_legend,
-    arm_title,
-    new_figure,
-    series_style,
-    shortened,
-)
+from trialgap.reporting.style import arm_title, series_style, shortened
 
 ORDER = 15
 
@@ -39,21 +33,21 @@ def _plot(view: AnalysisView, rows: list[Row]) -> Plot:
     assumptions = grouped(rows, "assumption")
     outcome = _AXIS_LABELS.get(scale, shortened(outcome_title(trial), 36))
 
-    def draw() -> Figure:
-        figure, axes = new_figure(2 * len(assumptions), height=2.5, sharex="col", sharey="col")
-        for left, right, chosen in zip(axes[::2], axes[1::2], assumptions, strict=True):
-            for curve in grouped(chosen, "curve", "arm"):
-                panel = left if curve[0]["curve"] == "distribution" else right
-                _draw(panel, curve, trial.arms.index(curve[0]["arm"]))
+    def draw() -> Chart:
+        shares = Axis(outcome), Axis("Subjects at or below", "share", (0, 1))
+        effects = Axis("Quantile", limits=(0, 1)), Axis("Difference")
+        compared = f"Difference from {arm_title(trial.arms[0], trial.arms, 22)}"
+        panels: list[Panel] = []
+        for chosen in assumptions:
             name = sentence_case(assumption_name(chosen[0]["assumption"]))
-            left.set_title(shortened(name, 40), loc="left")
-            left.set(xlabel=outcome, ylabel="Subjects at or below", ylim=(0, 1))
-            left.yaxis.set_major_formatter(PercentFormatter(1))
-            right.axhline(0, color=GREY, linewidth=0.8)
-            right.set(xlabel="Quantile", ylabel="Difference", xlim=(0, 1))
-        axes[1].set_title(f"Difference from {arm_title(trial.arms[0], trial.arms, 22)}", loc="left")
-        arm_legend(figure, axes[0].lines, trial)
-        return figure
+            left = _marks(trial, [row for row in chosen if row["curve"] == "distribution"])
+            right = _marks(trial, [row for row in chosen if row["curve"] != "distribution"])
+            panels += [
+                Panel([*left], shortened(name, 40), *shares, height=120),
+                Panel([*right, Rule(y=0)], "" if panels else compared, *effects, height=120),
+            ]
+        legend = arm_legend(trial, markers=False)
+        return Chart(panels, legend=legend, share_x="column", share_y="column")
 
     caption = (
         f"Each arm's distribution{when(trial, visit)}, with missing outcomes imputed, and "
@@ -61,13 +55,14 @@ def _plot(view: AnalysisView, rows: list[Row]) -> Plot:
         f"{'higher' if trial.higher_is_better else 'lower'} is better. Bands are pointwise 95% "
         "intervals, so a curve may leave its band somewhere by chance."
     )
-    return Plot(f"distribution {scale} {visit}", draw, caption, stacks=True)
+    return Plot(f"distribution {scale} {visit}", draw, caption)
 
 
-def _draw(axes: Axes, curve: list[Row], arm: int) -> None:
-    at, estimate, lower, upper = (
-        [row[name] for row in curve] for name in ("at", "estimate", "lower", "upper")
-    )
-    style = series_style(arm, marker=False)
-    axes.fill_between(at, lower, upper, color=style["color"], alpha=0.15, linewidth=0)
-    axes.plot(at, estimate, **style)
+def _marks(trial: Trial, rows: list[Row]) -> Iterator[Mark]:
+    for curve in grouped(rows, "arm"):
+        at, estimate, lower, upper = (
+            [row[name] for row in curve] for name in ("at", "estimate", "lower", "upper")
+        )
+        style = series_style(trial.arms.index(curve[0]["arm"]), marker=False)
+        yield Band(at, lower, upper, style.colour)
+        yield Line(at, estimate, style)

@@ -1,15 +1,15 @@
 """How the arms' estimates, and their differences, move with an assumed gamma."""
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from trialgap.core.arrays import Floats
 from trialgap.core.outputs import rows_of
 from trialgap.core.trial import Trial
 from trialgap.core.wording import arm_name, decimals_for, number, visit_name
 from trialgap.reporting.blocks import AnalysisView, Block, Grid, Heading, Paragraph, Plot
-from trialgap.reporting.style import GREY, arm_legend, arm_title, new_figure, series_style
+from trialgap.reporting.charts.chart import Axis, Band, Chart, Line, Mark, Panel, Rule
+from trialgap.reporting.charts.chart_parts import arm_legend
+from trialgap.reporting.style import Series, arm_title, series_style
 
 ORDER = 43
 
@@ -42,35 +42,40 @@ def build(view: AnalysisView) -> list[Block]:
 def _plot(view: AnalysisView, visit: str, gammas: Floats, means: Floats, errors: Floats) -> Plot:
     arms = view.trial.arms
 
-    def draw() -> Figure:
-        figure, (own, differences) = new_figure(2, height=3.4, sharex=True)
+    def draw() -> Chart:
+        own: list[Mark] = []
+        differences: list[Mark] = [Rule(y=0)]
+        marked = len(gammas) <= _MOST_TABULATED
         for index in range(len(arms)):
-            _band(own, gammas, means[index], errors[index], index)
+            style = series_style(index, marker=marked)
+            own += _band(gammas, means[index], errors[index], style)
             if index:
                 spread = np.hypot(errors[index], errors[0])
-                _band(differences, gammas, means[index] - means[0], spread, index)
-        arm_legend(figure, own.lines, view.trial)
-        differences.axhline(0, color=GREY, linewidth=0.8)
+                differences += _band(gammas, means[index] - means[0], spread, style)
         mean = "Mean log" if view.trial.scale == "log" else "Mean"
-        own.set(xlabel="Assumed γ", ylabel="Success rate (%)" if view.trial.binary else mean)
-        differences.set(
-            xlabel="Assumed γ, in both arms",
-            ylabel=f"Difference from {arm_title(arms[0], arms, 18)}",
-        )
-        return figure
+        compared = f"Difference from {arm_title(arms[0], arms, 18)}"
+        panels = [
+            Panel(
+                own,
+                "",
+                Axis("Assumed γ"),
+                Axis("Success rate (%)" if view.trial.binary else mean),
+                185,
+            ),
+            Panel(differences, "", Axis("Assumed γ, in both arms"), Axis(compared), 185),
+        ]
+        return Chart(panels, legend=arm_legend(view.trial, markers=marked), share_x="all")
 
     caption = (
         f"Estimates with 95% Wald bands at {visit_name(visit)}, taking each γ as known; 0 is "
         "missing at random. For a different γ in each arm, compare points on the arms' own curves."
     )
-    return Plot("gamma sensitivity", draw, caption, stacks=True)
+    return Plot("gamma sensitivity", draw, caption)
 
 
-def _band(axes: Axes, gammas: Floats, values: Floats, errors: Floats, index: int) -> None:
-    style = series_style(index, marker=len(gammas) <= _MOST_TABULATED)
+def _band(gammas: Floats, values: Floats, errors: Floats, style: Series) -> list[Mark]:
     half = _Z_95 * errors
-    axes.fill_between(gammas, values - half, values + half, color=style["color"], alpha=0.15, lw=0)
-    axes.plot(gammas, values, **style)
+    return [Band(gammas, values - half, values + half, style.colour), Line(gammas, values, style)]
 
 
 def _table(trial: Trial, gammas: Floats, means: Floats, errors: Floats) -> Grid:

@@ -1,14 +1,15 @@
 """The empirical-likelihood weights, and the effective sample size that they leave."""
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from trialgap.core.arrays import Floats
 from trialgap.core.outputs import Table, rows_of
 from trialgap.core.wording import number, visit_name
 from trialgap.reporting.blocks import AnalysisView, Block, Grid, Heading, Plot
+from trialgap.reporting.charts.chart import Chart, Rule
+from trialgap.reporting.charts.chart_parts import arm_columns, histograms
 from trialgap.reporting.names import in_order
-from trialgap.reporting.style import COLOURS, GREY, arm_title, new_figure
+from trialgap.reporting.style import GREY, Series
 
 ORDER = 41
 DIAGNOSTIC = True
@@ -53,19 +54,16 @@ def _relative_weights(table: Table, visit: str, arm: str) -> Floats:
 
 def _plot(visit: str, by_arm: dict[str, Floats]) -> Plot:
     pooled = np.concatenate(list(by_arm.values()))
-    bins = np.linspace(min(pooled.min(), 0.9), max(pooled.max(), 1.1), 31).tolist()
-    columns = 3 if len(by_arm) == 3 else 2
+    span = min(pooled.min(), 0.9), max(pooled.max(), 1.1)
 
-    def draw() -> Figure:
-        figure, panels = new_figure(len(by_arm), columns=columns, height=2.2, sharex=True)
-        for index, ((arm, weights), axes) in enumerate(zip(by_arm.items(), panels, strict=True)):
-            axes.hist(weights, bins, color=COLOURS[index % len(COLOURS)], edgecolor="white")
-            axes.axvline(1, color=GREY, linewidth=0.8, linestyle="--")
-            axes.locator_params(axis="y", integer=True)
-            axes.set_title(arm_title(arm, list(by_arm), 24))
-        figure.supxlabel("Weight, relative to equal weights", fontsize="medium")
-        figure.supylabel("Subjects", fontsize="medium")
-        return figure
+    def draw() -> Chart:
+        return Chart(
+            histograms(by_arm, span, Rule(x=1, series=Series(GREY, "--"))),
+            arm_columns(len(by_arm)),
+            share_x="all",
+            x_label="Weight, relative to equal weights",
+            y_label="Subjects",
+        )
 
     caption = (
         f"The weights of the subjects with an outcome at {visit_name(visit)}. A long right tail "

@@ -1,14 +1,14 @@
 """Normal Q-Q plots of the longitudinal model's conditional residuals, one per visit."""
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from scipy import special
 
 from trialgap.core.arrays import Floats, Ints
 from trialgap.core.wording import visit_name
 from trialgap.reporting.blocks import AnalysisView, Block, Heading, Plot
-from trialgap.reporting.style import GREY, arm_legend, new_figure, series_style, shortened
+from trialgap.reporting.charts.chart import THIN, Band, Chart, Line, Mark, Panel
+from trialgap.reporting.charts.chart_parts import arm_legend
+from trialgap.reporting.style import GREY, Series, series_style, shortened
 
 ORDER = 80
 DIAGNOSTIC = True
@@ -30,17 +30,19 @@ def build(view: AnalysisView) -> list[Block]:
     visits = [label for label in trial.visits if (visit == label).any()]
     columns = 4 if len(visits) == 4 or len(visits) > 6 else 3
 
-    def draw() -> Figure:
-        figure, panels = new_figure(
-            len(visits), columns=columns, height=2.7 if len(visits) <= columns else 2.0, sharey=True
+    def draw() -> Chart:
+        panels = [
+            Panel(
+                _marks(residual[visit == label], arm[visit == label], trial.arms),
+                shortened(visit_name(label), 72 // columns),
+                height=120 if len(visits) <= columns else 100,
+            )
+            for label in visits
+        ]
+        legend = arm_legend(trial, lines=False)
+        return Chart(
+            panels, columns, legend, share_y="all", x_label="Normal quantile", y_label="Residual"
         )
-        for axes, label in zip(panels, visits, strict=True):
-            _draw(axes, residual[visit == label], arm[visit == label], trial.arms)
-            axes.set_title(shortened(visit_name(label), 72 // columns))
-        figure.supxlabel("Normal quantile", fontsize="medium")
-        figure.supylabel("Residual", fontsize="medium")
-        arm_legend(figure, panels[0].lines[1:], trial)
-        return figure
 
     caption = _CAPTION
     if any(np.sum(visit == label) > _MOST_POINTS for label in visits):
@@ -48,19 +50,24 @@ def build(view: AnalysisView) -> list[Block]:
     return [Heading("Fit of the normal model"), Plot("residuals", draw, caption)]
 
 
-def _draw(axes: Axes, residuals: Floats, arm: np.ndarray, arms: tuple[str, ...]) -> None:
+def _marks(residuals: Floats, arm: np.ndarray, arms: tuple[str, ...]) -> list[Mark]:
     count = len(residuals)
     ranks = _ranks_to_show(count)
     shown = np.argsort(residuals)[ranks - 1]
     expected = special.ndtri((ranks - 0.375) / (count + 0.25))
     # The k-th smallest of n uniform values follows Beta(k, n + 1 − k).
     lower, upper = special.ndtri(special.betaincinv(ranks, count + 1 - ranks, [[0.025], [0.975]]))
-    axes.fill_between(expected, lower, upper, color=GREY, alpha=0.18, linewidth=0)
-    axes.plot(expected[[0, -1]], expected[[0, -1]], color=GREY, linewidth=0.8)
+    ends = expected[[0, -1]]
+    marks: list[Mark] = [
+        Band(expected, lower, upper, GREY, 0.18),
+        Line(ends, ends, Series(GREY), THIN),
+    ]
     for index, label in enumerate(arms):
-        own = arm[shown] == label
-        style = {**series_style(index), "linestyle": "", "markersize": 2.5, "alpha": 0.8}
-        axes.plot(expected[own], residuals[shown][own], **style)
+        own, style = arm[shown] == label, series_style(index, line=False)
+        marks.append(
+            Line(expected[own], residuals[shown][own], style, marker_size=2.5, opacity=0.8)
+        )
+    return marks
 
 
 def _ranks_to_show(count: int) -> Ints:

@@ -3,15 +3,16 @@
 import math
 
 import numpy as np
-from matplotlib.figure import Figure
 from scipy import special
 
 from trialgap.core.arrays import Floats
 from trialgap.core.outputs import Row, rows_of
 from trialgap.core.wording import decimals_for, interval, number, p_value, visit_name
 from trialgap.reporting.blocks import AnalysisView, Block, Grid, Heading, Plot
+from trialgap.reporting.charts.chart import THIN, Chart, Line, Panel
+from trialgap.reporting.charts.chart_parts import arm_columns, histograms
 from trialgap.reporting.names import in_order
-from trialgap.reporting.style import COLOURS, GREY, arm_title, new_figure
+from trialgap.reporting.style import GREY, Series, arm_title, series_style
 
 ORDER = 42
 DIAGNOSTIC = True
@@ -99,18 +100,12 @@ def _weight_table(rows: list[Row]) -> Grid:
 
 
 def _weight_plot(arms: tuple[str, ...], by_arm: list[Floats], visit: str) -> Plot:
-    bins = np.linspace(1.0, max(1.1, *(weights.max() for weights in by_arm)), 31).tolist()
-    columns = 3 if len(arms) == 3 else 2
+    span = 1.0, max(1.1, *(weights.max() for weights in by_arm))
 
-    def draw() -> Figure:
-        figure, panels = new_figure(len(arms), columns=columns, height=2.2, sharex=True)
-        for index, (arm, weights, axes) in enumerate(zip(arms, by_arm, panels, strict=True)):
-            axes.hist(weights, bins, color=COLOURS[index % len(COLOURS)])
-            axes.locator_params(axis="y", integer=True)
-            axes.set_title(arm_title(arm, arms, 24))
-        figure.supxlabel("Weight", fontsize="medium")
-        figure.supylabel("Respondents", fontsize="medium")
-        return figure
+    def draw() -> Chart:
+        panels = histograms(dict(zip(arms, by_arm, strict=True)), span)
+        columns = arm_columns(len(arms))
+        return Chart(panels, columns, share_x="all", x_label="Weight", y_label="Respondents")
 
     caption = (
         f"The weights in each arm at {visit_name(visit)}. A long right tail means that a few "
@@ -145,18 +140,17 @@ def _quantile_plot(arms: tuple[str, ...], replicates: Floats, visit: str) -> Plo
     steps = np.linspace(normal[0], normal[-1], _MOST_QUANTILES)
     shown = np.unique(np.searchsorted(normal, steps).clip(max=count - 1))
 
-    def draw() -> Figure:
-        figure, panels = new_figure(len(arms), columns=3 if len(arms) == 3 else 2, height=2.4)
-        for index, (arm, draws, axes) in enumerate(zip(arms, replicates.T, panels, strict=True)):
-            ends = normal[[0, -1]]
-            axes.plot(ends, draws.mean() + draws.std() * ends, color=GREY, linewidth=0.8)
-            axes.plot(
-                normal[shown], np.sort(draws)[shown], ".", color=COLOURS[index % len(COLOURS)]
-            )
-            axes.set_title(arm_title(arm, arms, 24))
-        figure.supxlabel("Normal quantile", fontsize="medium")
-        figure.supylabel("Bootstrap estimate", fontsize="medium")
-        return figure
+    def draw() -> Chart:
+        ends, panels = normal[[0, -1]], []
+        for index, (arm, draws) in enumerate(zip(arms, replicates.T, strict=True)):
+            dots = Series(series_style(index).colour, "", "o")
+            marks = [
+                Line(ends, draws.mean() + draws.std() * ends, Series(GREY), THIN),
+                Line(normal[shown], np.sort(draws)[shown], dots, marker_size=2.25),
+            ]
+            panels.append(Panel(marks, arm_title(arm, arms, 24), height=120))
+        columns = arm_columns(len(arms))
+        return Chart(panels, columns, x_label="Normal quantile", y_label="Bootstrap estimate")
 
     caption = f"Each arm's bootstrap estimates at {visit_name(visit)}. Normal ones follow the line."
     return Plot("bootstrap normality", draw, caption)

@@ -1,9 +1,7 @@
 """What a three-arm test adds to its two rows: Fieller's interval, the correlation and the error."""
 
 import math
-
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from collections.abc import Iterator
 
 from trialgap.analysis.quantities import quantity_of
 from trialgap.analysis.three_arm_notes import confidence_set
@@ -13,14 +11,15 @@ from trialgap.core.wording import (
     estimand_name,
     number,
     p_value,
-    percent,
     visit_name,
 )
 from trialgap.hypotheses.fieller import Ratio
 from trialgap.reporting.blocks import AnalysisView, Block, Grid, Heading, Paragraph, Plot
+from trialgap.reporting.charts.chart import Axis, Chart, Line, Mark, Panel, Rule, Segments
+from trialgap.reporting.charts.chart_parts import row_axis
 from trialgap.reporting.names import margin_name
 from trialgap.reporting.number_formats import SHARE
-from trialgap.reporting.style import COLOURS, GREY, new_figure, shortened
+from trialgap.reporting.style import COLOURS, GREY, Series, shortened
 
 ORDER = 3
 
@@ -131,26 +130,25 @@ def _hierarchical(labelled: list[tuple[Row, str]]) -> Grid:
 
 def _plot(rows: list[Row], labels: list[str]) -> Plot:
 
-    def draw() -> Figure:
-        figure, (axes,) = new_figure(height=1.1 + 0.32 * len(rows))
+    def draw() -> Chart:
         keys = ("ratio", "ratio_lower", "ratio_upper", "excluded_from", "excluded_to")
-        marks = [
+        values = [
             0.0,
             1.0,
             *(row[key] for row in rows for key in keys if abs(row[key]) <= _FARTHEST),
         ]
-        room = 0.15 * (max(marks) - min(marks))
-        edges = min(marks) - room, max(marks) + room
+        room = 0.15 * (max(values) - min(values))
+        edges = min(values) - room, max(values) + room
+        marks: list[Mark] = [Rule(x=value, series=Series(GREY, ":")) for value in (0, 1)]
         for height, row in enumerate(rows):
-            _draw_set(axes, _ratio(row), height, edges)
-            axes.plot(row["retention"], height, "|", color=COLOURS[1], markersize=15, mew=2)
-        for value in (0, 1):
-            axes.axvline(value, color=GREY, linewidth=0.8, linestyle=":")
-        axes.set(xlim=(edges[0] - room / 4, edges[1] + room / 4), ylim=(len(rows) - 0.4, -0.6))
-        axes.set_yticks(range(len(rows)), [shortened(label, 50) for label in labels])
-        axes.xaxis.set_major_formatter(lambda share, _: percent(share))
-        axes.set_xlabel("Share of the reference's effect retained")
-        return figure
+            marks += _set_marks(_ratio(row), height, edges)
+            marks.append(
+                Line(row["retention"], height, Series(COLOURS[1], "", "|"), 2, marker_size=15)
+            )
+        limits = edges[0] - room / 4, edges[1] + room / 4
+        x = Axis("Share of the reference's effect retained", "share", limits)
+        y = row_axis([shortened(label, 50) for label in labels])
+        return Chart([Panel(marks, "", x, y, 40 + 23 * len(rows))])
 
     caption = (
         "The retained fraction with Fieller's interval; an arrow means that it runs on. An upright "
@@ -160,15 +158,16 @@ def _plot(rows: list[Row], labels: list[str]) -> Plot:
     return Plot("retained fraction", draw, caption)
 
 
-def _draw_set(axes: Axes, ratio: Ratio, height: int, edges: tuple[float, float]) -> None:
+def _set_marks(ratio: Ratio, height: int, edges: tuple[float, float]) -> Iterator[Mark]:
     stretches = [(ratio.lower, ratio.upper)]
     if ratio.excluded:
         stretches = [(-math.inf, ratio.excluded[0]), (ratio.excluded[1], math.inf)]
     for start, stop in stretches:
         if start < edges[1] and stop > edges[0]:
-            axes.hlines(height, max(start, edges[0]), min(stop, edges[1]), color=COLOURS[0])
+            shown = max(start, edges[0]), min(stop, edges[1])
+            yield Segments(shown, (height, height), COLOURS[0], 1.5)
         if start < edges[0]:
-            axes.plot(edges[0], height, "<", color=COLOURS[0])
+            yield Line(edges[0], height, Series(COLOURS[0], "", "<"))
         if stop > edges[1]:
-            axes.plot(edges[1], height, ">", color=COLOURS[0])
-    axes.plot(ratio.estimate, height, "o", color=COLOURS[0], markersize=6)
+            yield Line(edges[1], height, Series(COLOURS[0], "", ">"))
+    yield Line(ratio.estimate, height, Series(COLOURS[0], "", "o"), marker_size=6)

@@ -20,8 +20,9 @@ from trialgap.core.wording import (
 )
 from trialgap.reporting import names
 from trialgap.reporting.blocks import Block, Heading, Paragraph, Plot
+from trialgap.reporting.matplotlib_figures import new_figure
 from trialgap.reporting.shown_analysis import ShownAnalysis
-from trialgap.reporting.style import COLOURS, GREY, arm_title, new_figure, shortened, show_multiples
+from trialgap.reporting.style import COLOURS, GREY, arm_title, multiple_ticks, shortened
 from trialgap.reporting.tipping_words import tipping_sentences
 
 ORDER = 5
@@ -73,7 +74,8 @@ def _plot(maps: Sequence[list[Row]], grid: Table, trial: Trial) -> Plot:
                 axes.set_ylabel(_axis_label(roots[1], trial))
             if is_log_multiple(first["parameter"]):
                 for axis in (axes.xaxis, axes.yaxis)[: len(roots)]:
-                    show_multiples(axis)
+                    ticks = dict(multiple_ticks(*axis.get_view_interval()))
+                    axis.set_ticks(list(ticks), list(ticks.values()))
         return figure
 
     starred = any(not any(math.isnan(root["planned"]) for root in roots) for roots in maps)

@@ -3,19 +3,20 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from trialgap.core.outputs import rows_of
 from trialgap.core.wording import number, percent, visit_name
 from trialgap.reporting.blocks import AnalysisView, Block, Grid, Heading, Plot
+from trialgap.reporting.charts.chart import Axis, Boxes, Chart, Panel
+from trialgap.reporting.charts.chart_parts import row_axis
 from trialgap.reporting.names import in_order
-from trialgap.reporting.style import COLOURS, contrast_title, new_figure, shortened
+from trialgap.reporting.style import COLOURS, contrast_title, shortened
 
 ORDER = 30
 DIAGNOSTIC = True
 
 _SOURCES = ("sampling", "imputation", "model")
-_HATCHES = ("", "///", "...")
+_HATCHES = ("", "stripes", "dots")
 _SQUARED_POINTS = 100**2
 
 
@@ -48,26 +49,16 @@ def _cells(parts: list[float]) -> list[str]:
 
 def _plot(labels: list[str], variances: np.ndarray) -> Plot:
 
-    def draw() -> Figure:
-        figure, (axes,) = new_figure(height=1.0 + 0.32 * len(labels))
-        starts = np.cumsum(variances, axis=1) - variances
-        for index, source in enumerate(_SOURCES):
-            axes.barh(
-                range(len(labels)),
-                variances[:, index],
-                left=starts[:, index],
-                height=0.65,
-                color=COLOURS[index],
-                hatch=_HATCHES[index],
-                edgecolor="white",
-                label=source.capitalize(),
-            )
-        axes.set_yticks(range(len(labels)), labels)
-        axes.invert_yaxis()
-        axes.set_xlim(0, 1.03 * variances.sum(axis=1).max() or 1.0)
-        axes.set_xlabel("Variance (squared percentage points)")
-        figure.legend(loc="outside upper center", ncols=len(_SOURCES))
-        return figure
+    def draw() -> Chart:
+        rows, ends = np.arange(len(labels)), np.cumsum(variances, axis=1)
+        starts, y = ends - variances, (rows - 0.325, rows + 0.325)
+        bars = [
+            Boxes((starts[:, index], ends[:, index]), y, COLOURS[index], hatch)
+            for index, hatch in enumerate(_HATCHES)
+        ]
+        x = Axis("Variance (squared percentage points)", limits=(0, None))
+        legend = list(zip(map(str.capitalize, _SOURCES), bars, strict=True))
+        return Chart([Panel(bars, "", x, row_axis(labels), 12 + 23 * len(labels))], legend=legend)
 
     caption = (
         "Sampling variance would remain with no outcome missing. Imputation variance comes from "
