@@ -4,13 +4,16 @@ import json
 import os
 import shutil
 import signal
+import subprocess
 import time
+from contextlib import suppress
 
 import pandas as pd
 import pytest
 
 from tests.end_to_end.project import Project, jobs_in
 from trialgap.core.files import sha256_of
+from trialgap.pipeline.layout import SCRATCH
 
 pytestmark = pytest.mark.xdist_group("failures")
 
@@ -69,6 +72,55 @@ def test_second_run_is_refused_while_the_first_lives_and_ctrl_c_is_no_fault(tmp_
     )
     assert (second.returncode, onlooker.returncode) == (1, 0)
     assert "another run is working in" in second.stderr
+
+
+# Python runs this first in every process. It holds up a fit that has begun to write its files.
+STALLS = """
+import os, sys, time
+
+def stall(event, arguments):
+    if event == "open" and str(arguments[0]).endswith("job.json") and "w" in str(arguments[1]):
+        if sys.argv[0].endswith("fit.py"):
+            open("stalled", "w").close()
+            time.sleep(600)
+
+sys.addaudithook(stall)
+"""
+
+
+def group_is_alive(process):
+    """Orphans that have ended do not count: the system may be slow to collect them."""
+    members = subprocess.check_output(["ps", "-A", "-o", "pgid=,stat="], text=True).splitlines()
+    return any(
+        group == str(process.pid) and "Z" not in state for group, state in map(str.split, members)
+    )
+
+
+@pytest.mark.parametrize("forks", [True, False], ids=["fork", "no fork"])
+@pytest.mark.parametrize("send", ["kill", "killpg"])
+def test_sigterm_ends_the_jobs_at_once_and_leaves_nothing_half_done(tmp_path, forks, send):
+    (tmp_path / "sitecustomize.py").write_text(STALLS + "del os.fork\n" * (not forks))
+    project = Project(tmp_path / "stopped", analyses=["plain"])
+    paths = filter(None, [str(tmp_path), os.getenv("PYTHONPATH")])
+    project.environment = {"PYTHONPATH": os.pathsep.join(paths)}
+    process = project.start("--cores", "2")
+    try:
+        wait_for((project.folder / "stalled").exists, process)
+        assert any((project.folder / SCRATCH).iterdir())
+        getattr(os, send)(process.pid, signal.SIGTERM)
+        _, errors = process.communicate(timeout=60)
+        assert not group_is_alive(process)
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+
+    assert errors == "error: interrupted. Run the same command to go on from here.\n"
+    assert process.returncode == 1
+    assert not any((project.folder / SCRATCH).iterdir())
+    assert not list(project.folder.glob("results/analyses/*/*/*"))
+    assert not list(project.folder.glob("reports/*.html"))
+    project.environment = {}
+    assert project.run() == {"fit plain", "estimate plain", "test plain", "report"}
 
 
 @pytest.fixture

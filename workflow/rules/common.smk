@@ -1,5 +1,6 @@
 """Load the plan, tell Snakemake which jobs are current, and get the folder ready for the rest."""
 
+import signal
 import sys
 from contextlib import contextmanager
 from pathlib import Path
@@ -40,6 +41,7 @@ WORKERS = workers_in(SCHEDULE.root)
 EVERY_JOB = [stamp_of(job).as_posix() for job in SCHEDULE.jobs.values()]
 REQUESTS = [job.spec for job in SCHEDULE.jobs.values()]
 LOCKS = []
+ON_SIGTERM = signal.getsignal(signal.SIGTERM)
 
 
 workdir: str(SCHEDULE.root)
@@ -71,6 +73,9 @@ if workflow.is_main_process:
 
 
 onstart:
+    # Snakemake has just replaced `trialgap run`'s handler with its own, which lets jobs finish.
+    if callable(ON_SIGTERM):
+        signal.signal(signal.SIGTERM, ON_SIGTERM)
     with without_traceback():
         if REFUSAL:
             raise REFUSAL
@@ -84,4 +89,5 @@ onstart:
 onerror:
     for message in workspace.failures(SCHEDULE):
         print(f"error: {message}", file=sys.stderr)
-    write_incomplete_report(SCHEDULE)
+    if not WORKERS.terminated:
+        write_incomplete_report(SCHEDULE)

@@ -17,8 +17,8 @@ from trialgap.pipeline.ledger import Ledger
 from trialgap.pipeline.logs import logging_to
 from trialgap.pipeline.publishing import has_incomplete, published_files, withdraw
 from trialgap.pipeline.schedule import Schedule, load_schedule
-from trialgap.pipeline.worker_pool import workers_in
-from trialgap.pipeline.workspace import failures, hold, outdated_jobs, prepare
+from trialgap.pipeline.worker_pool import WorkerPool, workers_in
+from trialgap.pipeline.workspace import failures, hold, outdated_jobs, prepare, remove_drafts
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,8 @@ def run_plan(
         return Run(schedule, messages, ran=True, complete=not outdated_jobs(schedule))
     finally:
         workers.stop()
+        if workers.terminated:
+            remove_drafts(schedule.root)
         lock.release(force=True)
 
 
@@ -100,7 +102,7 @@ def _snakemake(schedule: Schedule, cores: int, extra: Sequence[str]) -> bool:
         *("--keep-going", "--rerun-incomplete", "--nolock", *extra),
     ]
     try:
-        with chdir(Path.cwd()), _noticing_interrupts():
+        with chdir(Path.cwd()), _noticing_interrupts(workers_in(schedule.root)):
             main(arguments)
     except SystemExit as stopped:
         return not stopped.code
@@ -108,18 +110,23 @@ def _snakemake(schedule: Schedule, cores: int, extra: Sequence[str]) -> bool:
 
 
 @contextmanager
-def _noticing_interrupts() -> Iterator[None]:
-    """Snakemake turns Ctrl-C into an ordinary failure; tell the two apart."""
+def _noticing_interrupts(workers: WorkerPool) -> Iterator[None]:
+    """Stop on Ctrl-C or SIGTERM, and tell that from the failure that Snakemake makes of it."""
     interrupts = []
 
     def interrupt(number: int, _: object) -> None:
         interrupts.append(number)
+        if number == signal.SIGTERM:  # unlike Ctrl-C, it may have reached no other process
+            workers.terminate()
         raise KeyboardInterrupt
 
-    previous = signal.signal(signal.SIGINT, interrupt)
+    previous = {
+        number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)
+    }
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, previous)
+        for number, handler in previous.items():
+            signal.signal(number, handler)
         if interrupts:
             raise TrialgapError("interrupted. Run the same command to go on from here.")

@@ -35,6 +35,7 @@ class WorkerPool:
         self._lock = threading.Lock()
         self._all: list[_Worker] = []
         self._free: list[_Worker] = []
+        self.terminated = False
         atexit.register(self.stop)
 
     def load_ahead(self, jobs: Iterable[Job]) -> None:
@@ -54,6 +55,12 @@ class WorkerPool:
         if self._run(Code((), {}), (rule, file, None)):
             raise TrialgapError(f"{rule} failed.")
 
+    def terminate(self) -> None:
+        """Fail running jobs and all later ones. Takes no lock, so a signal handler may call."""
+        self.terminated = True
+        for worker in self._all:
+            worker.terminate()
+
     def stop(self) -> None:
         with self._lock:
             workers, self._all, self._free = self._all, [], []
@@ -62,7 +69,8 @@ class WorkerPool:
 
     def _run(self, code: Code, script: tuple[str, str, str | None]) -> int:
         worker = self._take()
-        status = worker.send(code, script).result()
+        # Asked only now, so that a worker which `terminate` came too early for gets no job.
+        status = 1 if self.terminated else worker.send(code, script).result()
         if status and not FORKS:  # the job may have left its process in any state
             worker.stop()
         self._give_back(worker)
@@ -120,6 +128,9 @@ class _Worker:
                 self._process.stdin.write(order.encode())
                 self._process.stdin.flush()
         return status
+
+    def terminate(self) -> None:
+        self._process.terminate()
 
     def stop(self) -> None:
         assert self._process.stdin

@@ -63,8 +63,7 @@ def prepare(schedule: Schedule, outdated: list[Job]) -> None:
     """Before jobs start: remove what is out of date, and what the plan no longer asks for."""
     root = schedule.root
     adopt(root, schedule.jobs.values())
-    for draft in (root / SCRATCH).glob("[0-9a-f]" * 16):
-        shutil.rmtree(draft, ignore_errors=True)
+    remove_drafts(root)
     if outdated:
         for owner in (*(job.folder for job in outdated), REPORTS):
             _report_damage(Ledger.of(root, owner))
@@ -77,6 +76,12 @@ def prepare(schedule: Schedule, outdated: list[Job]) -> None:
     # The names of a job's other files are known, and checked, only when it ends.
     needed = [path for job in outdated for path in (job.folder / JOB_RECORD, log_of(job.folder))]
     require_clear(root, Ledger(root, RESULTS).obstacles(needed))
+
+
+def remove_drafts(root: Path) -> None:
+    """What killed jobs had begun to write."""
+    for draft in (root / SCRATCH).glob("[0-9a-f]" * 16):
+        shutil.rmtree(draft, ignore_errors=True)
 
 
 def failures(schedule: Schedule) -> list[str]:
