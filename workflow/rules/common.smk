@@ -6,6 +6,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import unquote
 
+from trialgap.pipeline.garbage_collection import collect_rarely
+
+collect_rarely()
+
 from trialgap.core.bundled import bundled_path
 from trialgap.core.errors import TrialgapError
 from trialgap.pipeline.example_data import write_example_data

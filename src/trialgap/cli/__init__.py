@@ -1,7 +1,5 @@
 """The `trialgap` command. Each module of `commands` adds its own, and imports lazily."""
 
-import atexit
-import gc
 import importlib
 import io
 import pkgutil
@@ -11,6 +9,7 @@ import typer
 
 from trialgap.cli import commands
 from trialgap.core.errors import TrialgapError
+from trialgap.pipeline.garbage_collection import collect_rarely
 
 
 def _show_version(asked: bool) -> None:
@@ -38,9 +37,7 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
-    # Commands are short-lived, and collecting while Snakemake loads or exits only delays them.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
+    collect_rarely()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a Latin-1 terminal has no true minus sign
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

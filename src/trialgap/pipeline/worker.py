@@ -18,6 +18,7 @@ from multiprocessing.process import BaseProcess
 from queue import SimpleQueue
 from typing import Any
 
+from trialgap.pipeline.garbage_collection import collect_rarely
 from trialgap.pipeline.loaded_source import expect, watch_imports
 from trialgap.pipeline.orders import FORKS, Order, answer, read_orders
 from trialgap.pipeline.start import run_script
@@ -129,7 +130,7 @@ def main() -> None:
     orders = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     watch_imports()
-    gc.set_threshold(100_000)
+    collect_rarely()
     try:
         (serve_by_forking if FORKS else serve_in_turn)(orders)
     except KeyboardInterrupt:  # It reaches the jobs too, which say so in their logs.
