@@ -45,8 +45,11 @@ def forward_by_statsmodels(x, y):
         chosen.append(min(p_values, key=p_values.get))
 
 
-def test_selection_is_repeated_on_each_resample(data):
+@pytest.mark.parametrize(("spare", "replicates"), [(0, 25), (25, 4)])
+def test_selection_is_repeated_on_each_resample(data, spare, replicates):
     x, y, weights = data
+    x = np.hstack([x, np.random.default_rng(2).normal(size=(60, spare))])
+    weights = weights[:replicates]
     design = ScaledDesign.of(x)
     fit = select_forward(design, y, weights)
     assert len({tuple(kept) for kept in fit.kept}) > 2

@@ -30,9 +30,9 @@ class AnalysisModel(ABC):
     def __init__(self, arm: Ints, measures: tuple[str, ...] = ()) -> None:
         """`measures` are those that the model estimates itself, for every pair of arms."""
         self.arm = arm
-        self.in_arm: Floats = np.eye(arm.max() + 1)[arm]
-        self.sizes: Floats = self.in_arm.sum(axis=0)
+        self.sizes: Floats = np.bincount(arm).astype(float)
         arms = len(self.sizes)
+        self.in_arm: Floats = np.eye(arms).take(arm, axis=0)
         self.pairs = [(m, a, v) for m in measures for v, a in combinations(range(arms), 2)]
         self.width = arms + len(self.pairs)
 
@@ -92,8 +92,8 @@ class AnalysisModel(ABC):
 
     def _unpacked(self, fits: Floats) -> tuple[Floats, Floats, Floats]:
         width = self.width
-        estimates, extras, covariances = np.split(fits, [width, -(width**2)], axis=1)
-        return estimates, covariances.reshape(-1, width, width), extras.mean(axis=0)
+        extras, covariances = fits[:, width : -(width**2)], fits[:, -(width**2) :]
+        return fits[:, :width], covariances.reshape(-1, width, width), extras.mean(axis=0)
 
 
 def packed(estimates: Floats, covariances: Floats) -> Floats:

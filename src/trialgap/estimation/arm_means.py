@@ -5,6 +5,7 @@ import numpy as np
 from trialgap.core.arrays import Floats, Ints
 from trialgap.core.record import noise_for_independent_arms
 from trialgap.estimation.analysis_model import AnalysisModel, welch_df
+from trialgap.models.least_squares import weighted_sums
 
 
 class ArmMeans(AnalysisModel):
@@ -17,7 +18,7 @@ class ArmMeans(AnalysisModel):
 
     def estimates(self, values: Floats, weights: Floats) -> Floats:
         origins, shifted = self._shifted(values)
-        return origins + self._average(shifted, weights)
+        return origins + self._average(shifted, weights, weights @ self.in_arm)
 
     def covariances(self, values: Floats, estimates: Floats) -> Floats:
         variances = self.variances(values, np.ones((1, len(self.arm))), estimates)
@@ -29,7 +30,9 @@ class ArmMeans(AnalysisModel):
         if self._rates:
             return estimates * (1 - estimates) / np.where(counts > 0, counts, np.nan)
         origins, shifted = self._shifted(values)
-        spread = np.maximum(self._average(shifted**2, weights) - (estimates - origins) ** 2, 0.0)
+        spread = np.maximum(
+            self._average(shifted**2, weights, counts) - (estimates - origins) ** 2, 0.0
+        )
         return spread / np.where(counts > 1, counts - 1, np.nan)
 
     @property
@@ -48,13 +51,7 @@ class ArmMeans(AnalysisModel):
         origins = values[:, self._first]
         return origins, values - origins[:, self.arm]
 
-    def _average(self, values: Floats, weights: Floats) -> Floats:
-        totals = weights @ self.in_arm
-        if len(weights) == 1:
-            sums = values @ (weights.T * self.in_arm)
-        elif len(values) == 1:
-            sums = weights @ (values.T * self.in_arm)
-        else:
-            sums = (weights * values) @ self.in_arm
+    def _average(self, values: Floats, weights: Floats, totals: Floats) -> Floats:
+        sums = weighted_sums(weights, values, self.in_arm)
         means: Floats = sums / np.where(totals > 0, totals, np.nan)
         return means

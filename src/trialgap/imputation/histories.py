@@ -43,6 +43,8 @@ class Histories:
 
     def totals(self, values: Floats) -> Floats:
         """Sum (..., rows) within each subject."""
+        if len(self.subject) == len(self.starts):
+            return values
         return np.add.reduceat(values, self.starts, axis=-1)
 
 

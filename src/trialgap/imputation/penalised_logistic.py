@@ -14,7 +14,7 @@ import numpy as np
 
 from trialgap.core.arrays import Floats, Ints, row_blocks
 from trialgap.core.errors import FitError
-from trialgap.models.least_squares import ScaledDesign
+from trialgap.models.least_squares import ScaledDesign, weighted_sums
 from trialgap.models.logistic import expit, fit_logistic, orthonormalising_map, prior_weights
 
 ADVICE = "Use fewer `covariates` or `earlier_visits`."
@@ -22,7 +22,7 @@ ADVICE = "Use fewer `covariates` or `earlier_visits`."
 _PSEUDO = 0.5
 # More biases the rate where few subjects resemble the dropouts; less leaves its variance too low.
 _PSEUDO_PER_SLOPE = 0.1
-_CACHE_CELLS = 32_000
+_CACHE_CELLS = 64_000
 _LEAST_DRAWS_AT_ONCE = 25
 _MAX_STEPS, _LONGEST_STEP = 30, 2.5
 # A Newton step leaves an error in any logit of at most half its square.
@@ -70,10 +70,10 @@ class PenalisedRegression:
         """`design` has the subjects to be predicted too; `shares` split one over several rows."""
         self.design = design
         self._to_design = orthonormalising_map(design)
-        self._basis = design @ self._to_design
+        self._basis = np.asfortranarray(design @ self._to_design)
         rank = self._basis.shape[1]
         self._squares = ScaledDesign(self._basis, np.zeros(rank), np.ones(rank))
-        self._columns, self._to_basis = np.ascontiguousarray(self._basis.T), design.T @ self._basis
+        self._columns, self._to_basis = self._basis.T, design.T @ self._basis
         leverages = np.vecdot(self._basis, self._basis)
         self._longest_row = np.sqrt(leverages.max())
         self._prior = (leverages if shares is None else prior_weights(self._basis, shares)) / rank
@@ -92,8 +92,10 @@ class PenalisedRegression:
         `start`, if given, is a fit to similar weights. `strength` scales the pseudo-observations.
         """
         pseudo = strength * (pseudo + self._for_slopes)
-        totals = weights + pseudo.sum(axis=1, keepdims=True) * self._prior
-        moments = (weights * outcome) @ self._basis + pseudo[:, :1] * (self._prior @ self._basis)
+        totals = pseudo.sum(axis=1, keepdims=True) * self._prior
+        totals += weights
+        moments = weighted_sums(weights, np.atleast_2d(outcome), self._basis)
+        moments += pseudo[:, :1] * (self._prior @ self._basis)
         if start is None:
             begin, last_step = np.zeros((1, self._basis.shape[1])), _LAST_STEP_OF_FIT
         else:
@@ -111,7 +113,8 @@ class PenalisedRegression:
         """Least squares, likewise. It has one pseudo-observation, at the mean."""
         mean = weights @ outcome / weights.sum(axis=1)
         moments = (weights * outcome + mean[:, None] * self._prior) @ self._basis
-        return self._solved(weights + self._prior, moments) @ self._to_design.T
+        squares = self._squares.cross_products(weights + self._prior)
+        return _solved(squares, moments) @ self._to_design.T
 
     def link(self, coefficients: Floats, weights: Floats, withheld: Floats | None = None) -> Link:
         """With standard errors, from the (columns, columns) information less any `withheld`."""
@@ -130,10 +133,9 @@ class PenalisedRegression:
         found, active = np.empty_like(moments), np.arange(len(moments))
         for _ in range(_MAX_STEPS):
             fitted = expit(position @ self._columns)
-            expected = totals * fitted
-            score = moments - expected @ self._basis
-            expected *= 1 - fitted
-            step = self._solved(expected, score)
+            score = moments - weighted_sums(totals, fitted, self._basis)
+            fitted *= 1 - fitted
+            step = _solved(self._squares.cross_products(totals, fitted), score)
             reach = np.sqrt(np.vecdot(step, step)) * self._longest_row  # no logit moves further
             going = reach > last_step
             if reach.max() > _LONGEST_STEP:
@@ -147,6 +149,7 @@ class PenalisedRegression:
                 break
         return found, active
 
-    def _solved(self, weights: Floats, moments: Floats) -> Floats:
-        squares = self._squares.cross_products(weights) + _RIDGE * np.eye(moments.shape[1])
-        return np.asarray(np.linalg.solve(squares, moments[..., None])[..., 0], dtype=float)
+
+def _solved(squares: Floats, moments: Floats) -> Floats:
+    squares = squares + _RIDGE * np.eye(moments.shape[1])
+    return np.asarray(np.linalg.solve(squares, moments[..., None])[..., 0], dtype=float)

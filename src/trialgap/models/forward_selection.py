@@ -1,21 +1,26 @@
 """Forward selection of regression terms, repeated for every row of subject weights."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import fdtri
 
-from trialgap.core.arrays import Bools, Floats, Ints
+from trialgap.core.arrays import Floats, Ints
 from trialgap.models.least_squares import (
     REDUNDANT_VARIANCE,
     LeastSquaresFit,
     ScaledDesign,
-    fit_columns,
     independent_columns,
     shares,
     solve_kept,
 )
 
 ENTRY_LEVEL = 0.05
-_TIE = 1e-8
+_TIE, _ROUNDING = 1e-8, 1e-12
+_MANY_CANDIDATES = 24
+
+_Products = Callable[[Ints, Ints], Floats]
+"""For some replicates and a column of each, that column's row of X'WX."""
 
 
 def select_forward(design: ScaledDesign, outcome: Floats, weights: Floats) -> LeastSquaresFit:
@@ -23,12 +28,19 @@ def select_forward(design: ScaledDesign, outcome: Floats, weights: Floats) -> Le
 
     Weights count as repeated subjects. Of columns that tie, the first enters.
     """
-    counts, weights = weights.sum(axis=1), shares(weights)
-    moments = design.cross_products(weights)
-    shifted = outcome - outcome[0]
-    with_outcome = weights @ (design.matrix * shifted[:, None])
-    kept = _select(moments, with_outcome, weights @ shifted**2, counts)
-    return fit_columns(design, outcome, weights, moments, kept)
+    counts, weights, shifted = weights.sum(axis=1), shares(weights), outcome - outcome[0]
+    variances = weights @ design.matrix**2
+    covariances = weights @ (design.matrix * shifted[:, None])
+    products = _products_with(design, weights)
+    entered, triangle, explained = _select(
+        products, variances, covariances, weights @ shifted**2, counts
+    )
+    row, step = np.nonzero(entered >= 0)
+    slopes = np.linalg.solve(triangle, explained[:, :, None])[:, :, 0]
+    coefficients, kept = np.zeros(variances.shape), np.zeros(variances.shape, dtype=bool)
+    coefficients[row, entered[row, step]], kept[row, entered[row, step]] = slopes[row, step], True
+    coefficients[:, 0] += outcome[0]
+    return LeastSquaresFit(coefficients, kept)
 
 
 def second_order(design: Floats, *, centre: bool) -> tuple[Floats, Ints]:
@@ -49,32 +61,58 @@ def second_order(design: Floats, *, centre: bool) -> tuple[Floats, Ints]:
     return (products * scaled.scales[pairs].prod(axis=1))[:, offered], pairs[offered]
 
 
-def _select(moments: Floats, with_outcome: Floats, squares: Floats, counts: Floats) -> Bools:
-    """A Cholesky factorisation in which each replicate picks its own next pivot."""
-    replicates, width = with_outcome.shape
-    every = np.arange(replicates)
-    kept = np.zeros((replicates, width), dtype=bool)
-    factor = np.zeros_like(moments)
-    variances, covariances = moments.diagonal(axis1=1, axis2=2).copy(), with_outcome.copy()
-    unexplained, rounding = squares.copy(), 1e-12 * squares
-    entering, active = np.zeros(replicates, dtype=np.intp), counts > 0
-    for step in range(width):
-        kept[every[active], entering[active]] = True
-        pivot = np.sqrt(np.where(active, variances[every, entering], np.inf))
-        known = (factor[every, None, :step, entering] @ factor[:, :step])[:, 0]
-        factor[:, step] = (moments[every, entering] - known) / pivot[:, None]
-        explained = covariances[every, entering] / pivot
-        variances -= factor[:, step] ** 2
-        covariances -= factor[:, step] * explained[:, None]
-        unexplained -= explained**2
+def _products_with(design: ScaledDesign, weights: Floats) -> _Products:
+    """Of many candidates few enter, so only their rows of X'WX are formed."""
+    if design.width <= _MANY_CANDIDATES:
+        moments = design.cross_products(weights)
+        return lambda replicates, column: moments[replicates, column]
+    columns = np.ascontiguousarray(design.matrix.T)
 
-        eligible = ~kept & (variances > REDUNDANT_VARIANCE)
-        gains = covariances**2 / np.where(eligible, variances, np.inf)
+    def products(replicates: Ints, column: Ints) -> Floats:
+        weighted = weights.take(replicates, axis=0)
+        weighted *= columns.take(column, axis=0)
+        return weighted @ design.matrix
+
+    return products
+
+
+def _select(
+    products: _Products, variances: Floats, covariances: Floats, squares: Floats, counts: Floats
+) -> tuple[Ints, Floats, Floats]:
+    """A Cholesky factorisation in which each replicate picks its own next pivot.
+
+    For each replicate and step it gives the column that entered (−1 after the last), the factor's
+    row among those columns, and the outcome's entry in that row.
+    """
+    replicates, width = covariances.shape
+    entered, explained = np.full((replicates, width), -1), np.zeros((replicates, width))
+    factor = np.zeros((width, replicates, width))
+    sizes, size_of = np.unique(counts, return_inverse=True)
+    active = np.flatnonzero(counts > 0)
+    variances, covariances, unexplained = variances[active], covariances[active], squares[active]
+    entering, step = np.zeros(len(active), dtype=np.intp), 0
+    while active.size:
+        own, earlier = np.arange(len(active)), factor[:step, active]
+        pivot = np.sqrt(variances[own, entering])
+        known = np.einsum("sb,sbw->bw", earlier[:, own, entering], earlier)
+        factor[step, active] = row = (products(active, entering) - known) / pivot[:, None]
+        explained[active, step] = share = covariances[own, entering] / pivot
+        entered[active, step], step = entering, step + 1
+        variances -= row**2
+        variances[own, entering] = 0.0
+        covariances -= row * share[:, None]
+        unexplained -= share**2
+
+        gains = covariances**2 / np.where(variances > REDUNDANT_VARIANCE, variances, np.inf)
         best = gains.max(axis=1)
         entering = (gains >= best[:, None] * (1 - _TIE)).argmax(axis=1)
-        df = counts - step - 2
-        critical = fdtri(1, np.maximum(df, 1), 1 - ENTRY_LEVEL)
-        active &= (df >= 1) & (best > rounding) & (best * df > critical * (unexplained - best))
-        if not active.any():
-            break
-    return kept
+        df = counts[active] - step - 1
+        critical = fdtri(1, np.maximum(sizes - step - 1, 1), 1 - ENTRY_LEVEL)[size_of[active]]
+        going = (df >= 1) & (best > _ROUNDING * squares[active])
+        going &= best * df > critical * (unexplained - best)
+        active, entering, variances, covariances, unexplained = (
+            part[going] for part in (active, entering, variances, covariances, unexplained)
+        )
+    entered, used = entered[:, :step], entered[:, :step] >= 0
+    triangle = np.triu(np.take_along_axis(factor[:step].swapaxes(0, 1), entered[:, None], axis=2))
+    return entered, np.where(used[:, None], triangle, np.eye(step)), explained[:, :step]

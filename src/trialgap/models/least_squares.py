@@ -5,7 +5,7 @@ out of that replicate instead of stopping it.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Self
 
 import numpy as np
@@ -47,21 +47,43 @@ class ScaledDesign:
         original[:, 0] -= original @ self.centres
         return original
 
-    def cross_products(self, weights: Floats) -> Floats:
-        """(replicates, columns, columns): X'WX for each row of weights."""
+    def cross_products(self, weights: Floats, factors: Floats | None = None) -> Floats:
+        """(replicates, columns, columns): X'WX for each row of weights, times any `factors`."""
         if len(weights) == 1 or self.matrix.size * self.width > 2 * _MAX_CACHED_CELLS:
-            return np.stack([(self.matrix.T * row) @ self.matrix for row in weights])
-        pairs, positions = self._pairs
-        products: Floats = (weights @ pairs)[:, positions]
-        return products
+            weights = weights if factors is None else weights * factors
+            return np.array([(self.matrix.T * row) @ self.matrix for row in weights])
+        sums = (
+            weights @ self._pairs
+            if factors is None
+            else weighted_sums(weights, factors, self._pairs)
+        )
+        return sums.take(_triangle(self.width)[2], axis=1)
 
     @cached_property
-    def _pairs(self) -> tuple[Floats, Ints]:
-        """Each distinct product of two columns, and where it stands in X'WX."""
-        first, second = np.triu_indices(self.width)
-        positions = np.empty((self.width, self.width), dtype=np.intp)
-        positions[first, second] = positions[second, first] = np.arange(len(first))
-        return self.matrix[:, first] * self.matrix[:, second], positions
+    def _pairs(self) -> Floats:
+        """Each distinct product of two columns."""
+        first, second, _ = _triangle(self.width)
+        columns = np.ascontiguousarray(self.matrix.T)
+        return (columns[first] * columns[second]).T
+
+
+@cache
+def _triangle(width: int) -> tuple[Ints, Ints, Ints]:
+    """The two columns of each distinct product, and which product stands where in X'WX."""
+    first, second = np.triu_indices(width)
+    positions = np.empty((width, width), dtype=np.intp)
+    positions[first, second] = positions[second, first] = np.arange(len(first))
+    return first, second, positions
+
+
+def weighted_sums(weights: Floats, values: Floats, columns: Floats) -> Floats:
+    """(B, k): Σ weight × value × column, for (B, n) or (1, n) weights and values."""
+    if len(values) > len(weights):
+        weights, values = values, weights
+    # One row is cheaper to apply to the columns than to all the other rows.
+    is_shared = len(values) == 1 and columns.shape[1] < len(weights)
+    sums: Floats = weights @ (values.T * columns) if is_shared else (weights * values) @ columns
+    return sums
 
 
 def shares(weights: Floats) -> Floats:
@@ -84,8 +106,10 @@ def independent_columns(moments: Floats) -> Bools:
 
 def solve_kept(moments: Floats, right: Floats, kept: Bools) -> Floats:
     """Solve (B, p, p) systems for (B, p, k) right-hand sides; unknowns not kept are zero."""
-    reduced = np.where(kept[:, :, None] & kept[:, None, :], moments, np.eye(kept.shape[1]))
-    return np.linalg.solve(reduced, right * kept[:, :, None]).astype(float, copy=False)
+    if not kept.all():
+        moments = np.where(kept[:, :, None] & kept[:, None, :], moments, np.eye(kept.shape[1]))
+        right = right * kept[:, :, None]
+    return np.linalg.solve(moments, right).astype(float, copy=False)
 
 
 @dataclass(frozen=True)
@@ -100,13 +124,7 @@ def fit_least_squares(design: ScaledDesign, outcome: Floats, weights: Floats) ->
     """Minimise Σ w (y − x'β)² for each row of (replicates, subjects) weights."""
     weights = shares(weights)
     moments = design.cross_products(weights)
-    return fit_columns(design, outcome, weights, moments, independent_columns(moments))
-
-
-def fit_columns(
-    design: ScaledDesign, outcome: Floats, weights: Floats, moments: Floats, kept: Bools
-) -> LeastSquaresFit:
-    """The fit of the `kept` columns, given the cross-products under the same weights."""
+    kept = independent_columns(moments)
     # Measuring from one of the outcomes keeps a large mean from costing precision.
     right = weights @ (design.matrix * (outcome - outcome[0])[:, None])
     coefficients = solve_kept(moments, right[:, :, None], kept)[:, :, 0]

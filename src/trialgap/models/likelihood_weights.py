@@ -46,17 +46,20 @@ class Constraints:
         """(replicates, subjects): η'z."""
         width = self.fixed.width
         combined: Floats = multipliers[:, :width] @ self.fixed.matrix.T
-        combined += (multipliers[:, None, width:] @ self.fitted)[:, 0]
+        for function, values in enumerate(self.fitted.swapaxes(0, 1), start=width):
+            combined += multipliers[:, function, None] * values
         return combined
 
     def totals(self, weights: Floats) -> Floats:
         """(replicates, constraints): Σ w z."""
-        fitted = (self.fitted @ weights[:, :, None])[:, :, 0]
+        fitted = np.vecdot(self.fitted, weights[:, None])
         return np.concatenate([weights @ self.fixed.matrix, fitted], axis=1)
 
     def cross_products(self, weights: Floats) -> Floats:
         """(replicates, constraints, constraints): Σ w z z'."""
         replicates, functions, subjects = self.fitted.shape
+        if not functions:
+            return self.fixed.cross_products(weights)
         width = self.fixed.width
         weighted = self.fitted * weights[:, None, :]
         mixed = weighted.reshape(-1, subjects) @ self.fixed.matrix
@@ -64,7 +67,7 @@ class Constraints:
         products[:, :width, :width] = self.fixed.cross_products(weights)
         products[:, width:, :width] = mixed.reshape(replicates, functions, width)
         products[:, :width, width:] = products[:, width:, :width].transpose(0, 2, 1)
-        products[:, width:, width:] = weighted @ self.fitted.transpose(0, 2, 1)
+        products[:, width:, width:] = np.vecdot(weighted[:, :, None], self.fitted[:, None])
         return products
 
 
@@ -126,25 +129,30 @@ def _maximise(
         if iteration:
             current = base * ratios
             score = constraints.totals(current) - targets[active]
-            hessian = constraints.cross_products(current * ratios)
+            current *= ratios
+            hessian = constraints.cross_products(current)
         step = solve_kept(hessian * ridge, score[:, :, None], kept[active])[:, :, 0]
         growth = constraints.combine(step)
         growth *= ratios
         # If no η'z falls by more than a share ρ, any length below 2/(1 + 2ρ) is an ascent.
         length = 1.5 / np.maximum(1 - 2 * growth.min(axis=1, keepdims=True), 1.5)
         position += length * step
-        ratios /= 1 + length * growth
+        if (length < 1).any():
+            growth *= length
+        growth += 1.0
+        ratios /= growth
 
-        done = (score * step).sum(axis=1) < _DECREMENT_TOLERANCE
+        done = np.vecdot(score, step) < _DECREMENT_TOLERANCE
         # A plane with every subject on one side and the target on the other proves it outside.
-        at_target = (position * targets[active]).sum(axis=1)
+        at_target = np.vecdot(position, targets[active])
         outside = (at_target <= 0) | (np.abs(position).max(axis=1) > 1 / _VANISHING_RATIO**2)
-        finished = np.flatnonzero(done & ~outside)
-        least = np.where(base[finished] > 0, ratios[finished], np.inf).min(axis=1)
-        finished = finished[least > _VANISHING_RATIO]
-        weights[active[finished]] = shares(base[finished] * ratios[finished])
-        multipliers[active[finished]], solved[active[finished]] = position[finished], True
+        if (finished := np.flatnonzero(done & ~outside)).size:
+            own = ratios[finished]
+            inside = ~((own > 0) & (own <= _VANISHING_RATIO)).any(axis=1)
+            weights[active[finished]] = shares(base[finished] * own)
+            multipliers[active[finished]], solved[active[finished]] = position[finished], inside
         going = ~(done | outside)
+    weights[~solved], multipliers[~solved] = np.nan, np.nan
     return weights, multipliers, solved
 
 

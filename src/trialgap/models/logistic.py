@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trialgap.core.arrays import Bools, Floats
-from trialgap.models.least_squares import ScaledDesign
+from trialgap.models.least_squares import ScaledDesign, weighted_sums
 
 _MAX_ITERATIONS = 100
 _MAX_FIRTH_ITERATIONS, _FIRTH_TOLERANCE, _LONGEST_STEP = 1000, 1e-9, 2.0
@@ -45,9 +45,11 @@ class LogisticFit:
 def expit(logits: Floats) -> Floats:
     """1 / (1 + exp(−x)); several times faster than SciPy's on large arrays."""
     values = np.negative(logits, dtype=float)
-    np.exp(np.minimum(values, 700.0, out=values), out=values)
+    if not values.max(initial=0.0) <= 700.0:  # looking is quicker than clipping
+        np.minimum(values, 700.0, out=values)
+    np.exp(values, out=values)
     values += 1.0
-    probabilities: Floats = np.reciprocal(values, out=values)
+    probabilities: Floats = np.divide(1.0, values, out=values)
     return probabilities
 
 
@@ -142,34 +144,48 @@ def _maximise(
     converged, separated = np.zeros((2, len(weights)), dtype=bool)
     active = np.flatnonzero(weights.any(axis=1))
     weights = weights[active] / weights[active].mean(axis=1, keepdims=True)
-    outcome = np.broadcast_to(outcome, (len(position), len(basis)))[active]
+    outcome = np.atleast_2d(outcome)
+    outcome = outcome[active] if len(outcome) > 1 else outcome
     width = basis.shape[1]
     squares = ScaledDesign(basis, np.zeros(width), np.ones(width))
+    longest_row = np.sqrt(np.vecdot(basis, basis).max(initial=0.0))
+
+    def exceeds(coefficients: Floats, weights: Floats, limits: Floats) -> Bools:
+        """Whether any counted subject's logit does. Mostly the lengths alone rule it out."""
+        found: Bools = np.sqrt(np.vecdot(coefficients, coefficients)) * longest_row > limits
+        logits = np.abs(coefficients[found] @ basis.T) * (weights[found] > 0)
+        found[found] = logits.max(axis=1) > limits[found]
+        return found
+
     for _ in range(_MAX_ITERATIONS):
         if not active.size:
             break
-        logits = position[active] @ basis.T
+        logits = (here := position[active]) @ basis.T
         fitted = expit(logits)
-        score = (weights * (outcome - fitted)) @ basis
-        information = squares.cross_products(weights * fitted * (1.0 - fitted))
+        score = weighted_sums(weights, outcome - fitted, basis)
+        fitted *= 1.0 - fitted
+        information = squares.cross_products(weights, fitted)
         ridge = _RIDGE * (np.einsum("bii->b", information) + _LEAST_INFORMATION)
         information += ridge[:, None, None] * np.eye(width)
-        step = np.linalg.solve(information, score[:, :, None])[:, :, 0]
-        change = step @ basis.T
-        reach = np.abs(change * (weights > 0)).max(axis=1)
-        done = (score * step).sum(axis=1) < _DECREMENT_TOLERANCE
+        step = np.linalg.solve(information, score[:, :, None])[:, :, 0].astype(float)
+        done = np.vecdot(score, step) < _DECREMENT_TOLERANCE
+        far = exceeds(step, weights, np.where(done, _RUNAWAY_STEP, 1.0))
         # A step that moves no logit by more than 1 always raises the likelihood.
-        risky = np.flatnonzero((reach > 1.0) & ~done)
+        risky = np.flatnonzero(far & ~done)
         if risky.size:
             step[risky] *= _safe_shares(
-                logits[risky], change[risky], outcome[risky], weights[risky]
+                logits[risky],
+                step[risky] @ basis.T,
+                np.broadcast_to(outcome, logits.shape)[risky],
+                weights[risky],
             )
         position[active] += step
         if done.any():
             converged[active[done]] = True
-            extreme = (np.abs(logits[done]) * (weights[done] > 0)).max(axis=1) > _EXTREME_LOGIT
-            separated[active[done]] = (reach[done] > _RUNAWAY_STEP) | extreme
-            active, weights, outcome = active[~done], weights[~done], outcome[~done]
+            extreme = exceeds(here, weights, np.where(done, _EXTREME_LOGIT, np.inf))
+            separated[active[done]] = (far | extreme)[done]
+            active, weights = active[~done], weights[~done]
+            outcome = outcome[~done] if len(outcome) > 1 else outcome
     return converged, separated
 
 
