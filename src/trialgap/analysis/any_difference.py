@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from trialgap.analysis.comparisons import pair_rows
-from trialgap.analysis.intervals import effective_rates
+from trialgap.analysis.intervals import correlation_of, effective_rates
 from trialgap.analysis.quantities import Step, quantity_of
 from trialgap.core.outputs import Target, is_share
 from trialgap.core.record import ArmEstimates
@@ -23,7 +23,11 @@ def any_difference(context: Step, target: Target, measure: str, record: ArmEstim
 
 
 def _at_common_rate(context: Step, target: Target, record: ArmEstimates) -> ArmEstimates:
-    rates, correlations = effective_rates(context, target, record, range(len(record.subjects)))
+    arms = range(len(record.subjects))
+    rates = effective_rates(context, target, record, arms)
+    correlations = np.array(
+        [[correlation_of(record, arm, other) for other in arms] for arm in arms]
+    )
     values, sizes = np.transpose(rates)
     common = np.average(values, weights=sizes)
     errors = np.sqrt(common * (1 - common) / sizes)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -43,7 +44,7 @@ class Comparison:
         ordered = sorted(self.weights, key=lambda item: item[1])
         return ordered[-1][0], ordered[0][0]
 
-    @property
+    @cached_property
     def pair(self) -> tuple[int, int] | None:
         """The arm and its comparator, if it is simply one against the other."""
         is_pair = sorted(weight for _, weight in self.weights) == [-1, 1] and not self.trend
@@ -111,8 +112,10 @@ def planned_record(context: Step, target: Target, measure: str) -> ArmEstimates:
 
 
 def as_reported(value: float, *, logged: bool) -> float:
+    if not logged:
+        return value
     with np.errstate(over="ignore"):
-        return float(np.exp(value)) if logged else value
+        return float(np.exp(value))
 
 
 def pair_rows(record: ArmEstimates, measure: str, arms: list[int], versus: int) -> Floats:

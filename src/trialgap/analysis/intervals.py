@@ -55,8 +55,8 @@ def rate_inference(
     if by_wald and contrast.se > NO_SPREAD:
         return ClippedWald(contrast, lowest=-1.0 if measure else 0.0)
 
-    rates, correlations = effective_rates(context, target, record, arms)
-    correlation = float(correlations[0, -1])
+    rates = effective_rates(context, target, record, arms)
+    correlation = correlation_of(record, *arms) if measure else 0.0
     if interval == "newcombe_plug_in":
         contrast, correlation = replace(contrast, df=math.inf), 0.0
         sizes = record.subjects[arms].tolist()
@@ -104,16 +104,22 @@ def has_few_events(record: ArmEstimates, arms: Sequence[int]) -> bool:
 
 def effective_rates(
     context: Step, target: Target, record: ArmEstimates, arms: Sequence[int]
-) -> tuple[list[Rate], Floats]:
-    """Each arm's rate with its effective size, and the correlations between the arms."""
-    values = _within_unit_range([float(record.estimate[arm]) for arm in arms])
-    covariance, subjects = record.covariance[np.ix_(arms, arms)], record.subjects[list(arms)]
-    variances = np.maximum(covariance.diagonal(), 0.0)
+) -> list[Rate]:
+    """Each arm's rate with its effective size."""
+    values = _within_unit_range([record.estimate.item(arm) for arm in arms])
+    variances = [max(record.covariance.item(arm, arm), 0.0) for arm in arms]
+    subjects = [float(record.subjects[arm]) for arm in arms]
     known = (partial(_known, context, target, arm) for arm in arms)
-    rates = list(map(effective_rate, values, variances.tolist(), subjects.tolist(), known))
-    # An arm with next to no variance must not show a strong correlation by rounding error.
-    variances = np.maximum(variances, 1 / subjects**2)
-    return rates, (covariance / np.sqrt(np.outer(variances, variances))).clip(-1.0, 1.0)
+    return list(map(effective_rate, values, variances, subjects, known))
+
+
+def correlation_of(record: ArmEstimates, arm: int, other: int) -> float:
+    """An arm with next to no variance must not show a strong correlation by rounding error."""
+    first, second = (
+        max(record.covariance.item(one, one), 1 / record.subjects.item(one) ** 2)
+        for one in (arm, other)
+    )
+    return min(max(record.covariance.item(arm, other) / math.sqrt(first * second), -1.0), 1.0)
 
 
 def _are_few(*counts: float) -> bool:
@@ -156,13 +162,12 @@ def _ratio_score(
     measure: str,
 ) -> StratifiedScore:
     """One table at the effective sizes, less the variance that the arms have in common."""
-    rates, correlations = effective_rates(context, target, record, arms)
-    (first, n), (second, m) = rates
+    (first, n), (second, m) = effective_rates(context, target, record, arms)
     tables = Tables(*np.array([[first * n], [n], [second * m], [m]]))
     found = _score(context, contrast, measure, tables, record.subjects[arms].sum(keepdims=True))
     counts = np.array([[first * n, second * m], [n - first * n, m - second * m]]) + 0.5
     errors = np.sqrt(1 / counts[0] + (-1 / counts.sum(0) if measure == "ratio" else 1 / counts[1]))
-    shared = 2 * correlations[0, 1] * errors.prod() / (errors @ errors)
+    shared = 2 * correlation_of(record, *arms) * errors.prod() / (errors @ errors)
     return replace(found, inflation=found.inflation * (1 - shared))
 
 

@@ -1,6 +1,7 @@
 """The test stage: from the arms' estimates to the tables of estimates and of tests."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache, partial
 
@@ -40,7 +41,7 @@ from trialgap.core.wording import (
     visit_name,
 )
 from trialgap.estimation.monte_carlo import monte_carlo_error
-from trialgap.hypotheses.differences import two_sided_p
+from trialgap.hypotheses.differences import Difference, two_sided_p
 
 _CLOSE_CALL = 2.0
 """A decision within this many Monte Carlo errors of its threshold gets a warning."""
@@ -67,24 +68,28 @@ def run_tests(context: Step) -> Output:
             deciders += [(question, partial(answer, question, context)) for question in questions]
 
     questions = [question for question, _ in deciders]
-    tested = [
-        _test_row(context, one, decide, record_for(one.target, one.comparison.measure))
-        for one, decide in deciders
-    ]
-    estimates = [
-        estimate_row(context, target, comparison, record_for(target, comparison.measure))
+    rows = {
+        (target, one): estimate_row(context, target, one, record_for(target, one.measure))
         for target in context.earlier.estimates
-        for comparison in comparisons_of(context, target, questions)
-    ]
+        for one in comparisons_of(context, target, questions)
+    }
+    estimates, tested = list(rows.values()), []
+    for question, decide in deciders:
+        record = record_for(question.target, question.comparison.measure)
+        interval = _matching_interval(context, question, record, rows)
+        tested.append(_test_row(context, question, decide, record, interval))
     tables = {
         "estimates": table_from_rows(estimates),
         "tests": table_from_rows([row for row, _ in tested]),
     }
-    if three_arm:
-        tables["three_arm"] = table_from_rows([found.details for found in three_arm])
+    if not context.explains:
+        return Output(tables=tables)
+    explained = [found.explain() for found in three_arm]
+    if explained:
+        tables["three_arm"] = table_from_rows([details for details, _ in explained])
     notes = common_notes(context)
     notes += [Note(text, warning=True) for text in rate_warnings(context, estimates)]
-    notes += [note for found in three_arm for note in found.notes]
+    notes += [note for _, on_test in explained for note in on_test]
     notes += [note for _, note in tested if note]
     notes += _no_width_notes(estimates)
     notes += _similarity_notes(context, questions)
@@ -111,16 +116,17 @@ def estimate_row(
     measure, confidence = comparison.measure, context.settings.confidence
     logged = is_ratio(measure) or quantity_of(context, target.estimand).logged
 
-    def summary(record: ArmEstimates) -> tuple[float, float, float]:
-        found = infer(context, target, comparison, record)
+    inferred = partial(infer, context, target, comparison)
+
+    def summary(found: Difference) -> tuple[float, float, float]:
         # One arm's log has no null value.
         p_value = math.nan if logged and not measure else two_sided_p(found)
         return as_reported(found.contrast.estimate, logged=logged), found.contrast.se, p_value
 
-    found = infer(context, target, comparison, record)
-    lower, upper = found.bounds(round((1 - confidence) / 2, 15))
-    estimate, se, p_value = summary(record)
-    errors = monte_carlo_error(record, summary)
+    found = inferred(record)
+    lower, upper = found.bounds(_tail(confidence))
+    estimate, se, p_value = summary(found)
+    errors = monte_carlo_error(record, lambda reduced: summary(inferred(reduced)))
     return {
         **target._asdict(),
         "arm": comparison.arm,
@@ -142,7 +148,7 @@ def estimate_row(
 
 
 def _test_row(
-    context: Step, question: Question, decide: Decider, record: ArmEstimates
+    context: Step, question: Question, decide: Decider, record: ArmEstimates, interval: Row
 ) -> tuple[Row, Note | None]:
     def summary(record: ArmEstimates) -> tuple[float, float]:
         decision = decide(record)
@@ -154,7 +160,7 @@ def _test_row(
     if score_weights(question, record) is not None:
         row["procedure"] = "log_rank" if record.strata is None else "cmh"
     row["p_value_mc_se"] = math.nan if errors is None else float(errors[0])
-    row |= {"measure": question.comparison.measure, **_matching_interval(context, question, record)}
+    row |= {"measure": question.comparison.measure, **interval}
     if math.isnan(decision.statistic):
         problem = "cannot be made, because the estimate has no variance"
     elif errors is not None and (
@@ -173,7 +179,16 @@ def _test_row(
     return row, Note(f"The {name} ({about}) {problem}.", warning=True)
 
 
-def _matching_interval(context: Step, question: Question, record: ArmEstimates) -> Row:
+def _tail(confidence: float) -> float:
+    return round((1 - confidence) / 2, 15)
+
+
+def _matching_interval(
+    context: Step,
+    question: Question,
+    record: ArmEstimates,
+    estimates: Mapping[tuple[Target, Comparison], Row],
+) -> Row:
     """The estimate under test, and its interval with the test's alpha in each tail."""
     target, comparison = question.target, question.comparison
     row = dict.fromkeys(("estimate", "lower", "upper", "df", "numerator_df"), math.nan)
@@ -182,10 +197,13 @@ def _matching_interval(context: Step, question: Question, record: ArmEstimates) 
         return row | {"df": joint.df, "numerator_df": float(joint.numerator_df)}
     if question.test in ("assay_sensitivity", "retention"):  # they have Fieller's interval
         return row
-    found = infer(context, target, comparison, record)
-    values = found.contrast.estimate, *found.bounds(question.alpha)
-    reported = (as_reported(value, logged=is_ratio(comparison.measure)) for value in values)
-    return row | dict(zip(row, reported, strict=False)) | {"df": found.contrast.df}
+    estimate = estimates[target, comparison]
+    row |= {name: estimate[name] for name in ("estimate", "lower", "upper", "df")}
+    if question.alpha != _tail(estimate["confidence"]):
+        bounds = infer(context, target, comparison, record).bounds(question.alpha)
+        logged = is_ratio(comparison.measure)
+        row["lower"], row["upper"] = (as_reported(bound, logged=logged) for bound in bounds)
+    return row
 
 
 def _no_width_notes(estimates: list[Row]) -> list[Note]:

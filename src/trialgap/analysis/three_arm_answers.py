@@ -12,7 +12,7 @@ from trialgap.analysis.three_arm_notes import caveats, proportion_caveats
 from trialgap.config.analyses.common_settings import AnalysisSettings
 from trialgap.config.three_arm_settings import ThreeArmQuestion, ThreeArmTest
 from trialgap.core.errors import ConfigError, listing
-from trialgap.core.outputs import Note, Target, is_share
+from trialgap.core.outputs import Note, Row, Target, is_share
 from trialgap.core.record import ArmEstimates
 from trialgap.core.trial import Trial
 from trialgap.core.wording import assumption_name, estimand_name
@@ -35,9 +35,8 @@ _LEAST_REPLICATES = 50
 class ThreeArmAnswer:
     decisions: list[tuple[Question, Callable[[ArmEstimates], Decision]]]
     """Each row of the tests table, and how to decide it from a record."""
-    details: dict[str, object]
-    """A row of the `three_arm` table."""
-    notes: list[Note]
+    explain: Callable[[], tuple[Row, list[Note]]]
+    """A row of the `three_arm` table, and the notes."""
 
 
 def hypotheses_of(question: ThreeArmQuestion, roles: Roles, sign: float) -> Hypotheses:
@@ -84,27 +83,30 @@ def answer_three_arm(
         hypotheses = replace(hypotheses, bootstrap_power=True)
     result = three_arm_test(planned, hypotheses)
 
+    def sensitivity(record: ArmEstimates) -> Decision:
+        if record is given:
+            return result.assay_sensitivity
+        return assay_sensitivity(usable(record), hypotheses)
+
     def retention(record: ArmEstimates) -> Decision:
         return (result if record is given else three_arm_test(usable(record), hypotheses)).retention
 
-    details = {
-        **target._asdict(),
-        **{role: trial.arms[arm] for role, arm in roles._asdict().items()},
-        **{key: getattr(second, key) for key in ("procedure", "alpha", "margin", "retention")},
-        **_findings(planned, hypotheses, result),
-    }
+    def explain() -> tuple[Row, list[Note]]:
+        details = {
+            **target._asdict(),
+            **{role: trial.arms[arm] for role, arm in roles._asdict().items()},
+            **{key: getattr(second, key) for key in ("procedure", "alpha", "margin", "retention")},
+            **_findings(planned, hypotheses, result),
+        }
+        notes = caveats(planned, hypotheses, result, [trial.arm_called(arm) for arm in trial.arms])
+        if len(context.earlier.estimates) > 1:
+            about = f"{assumption_name(target.assumption)}, {estimand_name(target.estimand)}"
+            notes = [replace(n, text=f"{n.text} ({about}, at {target.visit})") for n in notes]
+        if is_share(target.estimand):
+            notes += proportion_caveats(planned, roles)
+        return details, notes
 
-    notes = caveats(planned, hypotheses, result, [trial.arm_called(arm) for arm in trial.arms])
-    if len(context.earlier.estimates) > 1:
-        about = f"{assumption_name(target.assumption)}, {estimand_name(target.estimand)}"
-        notes = [replace(n, text=f"{n.text} ({about}, at {target.visit})") for n in notes]
-    if is_share(target.estimand):
-        notes += proportion_caveats(planned, roles)
-    decisions: list[tuple[Question, Callable[[ArmEstimates], Decision]]] = [
-        (first, lambda record: assay_sensitivity(usable(record), hypotheses)),
-        (second, retention),
-    ]
-    return ThreeArmAnswer(decisions, details, notes)
+    return ThreeArmAnswer([(first, sensitivity), (second, retention)], explain)
 
 
 def _findings(
@@ -126,7 +128,7 @@ def _findings(
         "power": result.power,
         "power_from": power_from if hypotheses.hierarchical else "",
         "shift": result.shift,
-        "worst_case_error": result.worst_case_error,
+        "worst_case_error": result.worst_case_error(hypotheses.alpha),
     }
 
 

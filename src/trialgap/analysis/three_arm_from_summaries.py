@@ -83,6 +83,6 @@ def three_arm_from_summaries(
         retained_fraction(record, hypotheses),
         result.rho,
         result.power,
-        result.worst_case_error,
+        result.worst_case_error(hypotheses.alpha),
         tuple(note.text for note in caveats(record, hypotheses, result, "ERP")),
     )

@@ -81,12 +81,12 @@ def _no_assay_sensitivity(
 
 
 def _worst_case(hypotheses: Hypotheses, result: ThreeArmResult) -> Note:
-    exceeds = result.worst_case_error > TOLERATED_EXCESS * hypotheses.alpha
+    worst = result.worst_case_error(hypotheses.alpha)
+    exceeds = worst > TOLERATED_EXCESS * hypotheses.alpha
     text = (
         "The hierarchical procedure estimates the power of its first test. At this trial's "
         f"correlation (ρ = {number(result.rho, 3)}), its worst-case familywise error is "
-        f"{number(result.worst_case_error)} in large samples, against a nominal "
-        f"{hypotheses.alpha:g}."
+        f"{number(worst)} in large samples, against a nominal {hypotheses.alpha:g}."
     )
     advice = " It does not hold its level; `hierarchical_calibrated` does." if exceeds else ""
     return Note(text + advice, warning=exceeds)

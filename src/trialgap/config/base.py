@@ -1,6 +1,7 @@
 """What all settings share: strictness, common field types, and the stage that reads each key."""
 
 from enum import IntEnum
+from functools import cache
 from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import (
@@ -52,22 +53,35 @@ class Settings(BaseModel):
     @classmethod
     def keys_read_by(cls, stage: Stage) -> set[str]:
         """The keys that this stage, or an earlier one, depends on."""
-        return {
-            name
-            for name, field in cls.model_fields.items()
-            if not any(isinstance(mark, Stage) and mark > stage for mark in field.metadata)
-        }
+        return cls.model_fields.keys() - _later_keys(cls, stage)
+
+    def seen_by(self, stage: Stage) -> str:
+        """Equal for two settings exactly if this stage cannot tell them apart."""
+        return self.model_dump_json(include=self.keys_read_by(stage))
 
     def is_default(self, key: str) -> bool:
-        default = type(self).model_fields[key].get_default(call_default_factory=True)
-        return bool(getattr(self, key) == default)
+        return bool(getattr(self, key) == _default(type(self), key))
 
     def visible_to(self, stage: Stage) -> Self:
         """A copy without later stages' keys: reading one fails, where it would go stale."""
         visible = self.model_copy()
-        for name in type(self).model_fields.keys() - self.keys_read_by(stage):
+        for name in _later_keys(type(self), stage):
             visible.__dict__.pop(name, None)
         return visible
+
+
+@cache
+def _later_keys(settings: type[BaseModel], stage: Stage) -> frozenset[str]:
+    return frozenset(
+        name
+        for name, field in settings.model_fields.items()
+        if any(isinstance(mark, Stage) and mark > stage for mark in field.metadata)
+    )
+
+
+@cache
+def _default(settings: type[BaseModel], key: str) -> object:
+    return settings.model_fields[key].get_default(call_default_factory=True)
 
 
 def _label(value: object) -> str:

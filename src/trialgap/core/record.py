@@ -111,13 +111,11 @@ class ArmEstimates:
 
     def contrast(self, weights: Floats) -> Contrast:
         """An entry that is unknown (NaN) does no harm where its weight is 0."""
-        used = weights != 0
-        if np.isnan(self.estimate[~used]).any():
-            return self._of_entries(used).contrast(weights[used])
-        variance = max(float(weights @ self.covariance @ weights), 0.0)
-        return Contrast(
-            float(weights @ self.estimate), math.sqrt(variance), self._df(weights, variance)
-        )
+        estimate = float(weights.dot(self.estimate))
+        if math.isnan(estimate) and np.isnan(self.estimate[weights == 0]).any():
+            return self._of_entries(weights != 0).contrast(weights[weights != 0])
+        variance = max(float(weights.dot(self.covariance).dot(weights)), 0.0)
+        return Contrast(estimate, math.sqrt(variance), self._df(weights, variance))
 
     def difference_weights(self, arm: int, versus: int | None) -> Floats:
         """Weights for `arm − versus`, or for `arm` alone."""
@@ -144,9 +142,8 @@ class ArmEstimates:
         if variance <= 0:
             return math.inf
         if self.variance_noise is not None:
-            inverse_df += (
-                float(np.sum((self.variance_noise @ weights @ weights / variance) ** 2)) / 2
-            )
+            shares = (self.variance_noise @ weights).dot(weights) / variance
+            inverse_df += float(shares.dot(shares)) / 2
         if self.complete_df is not None and self.imputed_covariances is not None:
             within = float(weights @ self.imputed_covariances.mean(axis=(0, 1)) @ weights)
             complete = float(self.complete_df)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Protocol
 
 import numpy as np
@@ -21,7 +22,7 @@ def contrast_beyond_rounding(record: ArmEstimates, weights: Floats) -> Contrast:
     such a standard error would look significant.
     """
     contrast = record.contrast(weights)
-    noise = _ROUNDING * float(abs(record.estimate[weights != 0]).max())
+    noise = _ROUNDING * max(map(abs, compress(record.estimate.tolist(), weights.tolist())))
     if not contrast.se <= noise:
         return contrast
     estimate = contrast.estimate if abs(contrast.estimate) > noise else 0.0

@@ -6,6 +6,7 @@ Each class is a `Difference`: its interval is exactly the set of null values tha
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -18,6 +19,7 @@ from trialgap.hypotheses.student import critical_value
 Values = TypeVar("Values", float, Floats)
 
 _LARGEST_STATISTIC = 1e6
+_BEYOND_WALD = 1.1
 
 
 class Rate(NamedTuple):
@@ -187,10 +189,15 @@ class ScoreDifference:
         return self.inflation * float(sampling.sum()) / sampling.size + self.between_imputations
 
     def _bound(self, end: float, critical: float) -> float:
+        @cache
         def excess(null: float) -> float:
-            # The statistic is infinite at ±1; its arctangent is not.
-            return math.atan(abs(self.statistic(null))) - math.atan(critical)
+            # The statistic is infinite at ±1.
+            return min(abs(self.statistic(null)), _LARGEST_STATISTIC) - critical
 
+        # Up to a little beyond Wald's bound it is nearly a line, which is quick to solve.
+        near = self._centre + end * _BEYOND_WALD * critical * self.contrast.se
+        if abs(near) < 1 and excess(near) > 0:
+            return _root(excess, self._centre, near)
         return end if excess(end) <= 0 else _root(excess, self._centre, end)
 
 

@@ -67,8 +67,10 @@ class ThreeArmResult:
     """Hierarchical procedures: the first test's estimated power, before any shift."""
     shift: float = math.nan
     """Hierarchical procedures: what is added to that power's probit."""
-    worst_case_error: float = math.nan
-    """Hierarchical procedures: the largest large-sample familywise error at `rho`."""
+
+    def worst_case_error(self, alpha: float) -> float:
+        """Hierarchical procedures: the largest large-sample familywise error at `rho`."""
+        return math.nan if math.isnan(self.shift) else worst_case_error(self.rho, alpha, self.shift)
 
 
 def three_arm_test(record: ArmEstimates, hypotheses: Hypotheses) -> ThreeArmResult:
@@ -92,9 +94,7 @@ def three_arm_test(record: ArmEstimates, hypotheses: Hypotheses) -> ThreeArmResu
         probit = float(special.ndtri(_bootstrap_power(record, hypotheses, probit)))
     shift = calibrating_shift(rho, alpha) if hypotheses.procedure != "hierarchical" else 0.0
     power = float(special.ndtr(probit))
-    result = replace(
-        gated, power=power, shift=shift, worst_case_error=worst_case_error(rho, alpha, shift)
-    )
+    result = replace(gated, power=power, shift=shift)
     if not first.reject or power <= alpha:
         return result
     critical = float(lowered_critical_value(probit + shift, rho, alpha))

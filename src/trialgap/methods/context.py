@@ -1,7 +1,7 @@
 """What a method's steps are given, and what a method module must provide."""
 
 import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Generic, Protocol, TypeVar, cast
@@ -19,6 +19,7 @@ from trialgap.core.record import ArmEstimates
 from trialgap.core.trial import Trial
 from trialgap.methods.intercurrent_events import after_strategies
 
+T = TypeVar("T")
 S_co = TypeVar("S_co", bound=AnalysisSettings, covariant=True)
 
 
@@ -45,7 +46,11 @@ class Context(Generic[S_co]):
     earlier: Output = field(default_factory=Output)
     """Everything that this analysis's earlier stages returned."""
     results_only: bool = False
-    """Skip what serves only diagnostics and Monte Carlo errors, as a simulated trial may."""
+    """Skip resamples that no standard error needs, and Monte Carlo errors, as a simulation may."""
+    explains: bool = True
+    """Whether anyone will read the notes and the diagnostic tables. No result depends on it."""
+    shared: dict[Hashable, Any] | None = None
+    """What `once` has made for a simulated trial, whose analyses all have the same streams."""
     level: Ints | slice = field(default_factory=lambda: slice(None))
     """Whose completed data an imputing method's `estimate` analyses: all, or a subgroup's level."""
 
@@ -62,6 +67,14 @@ class Context(Generic[S_co]):
     def rng(self, *purpose: str | int) -> np.random.Generator:
         """A fresh generator, the same in every stage that asks for the same purpose."""
         return stream(self.seed, self.name, *purpose)
+
+    def once(self, key: Hashable, make: Callable[[], T]) -> T:
+        """What `make` gives. The key must hold all that it reads, but for `recorded` and `rng`."""
+        if self.shared is None:
+            return make()
+        if key not in self.shared:
+            self.shared[key] = make()
+        return cast(T, self.shared[key])
 
     def occasions(self) -> list[Occasion]:
         """The visits to analyse in time order, then any averages."""
@@ -127,6 +140,7 @@ class Method(Protocol):
     """One that fills the gaps also has `completed_data(context, at)`: see `completed_data.py`.
 
     One whose only assumption need not be `mar` names it in `planned_assumption(context)`.
+    One that gains by fitting many simulated trials at once has `fit_together(contexts)`.
     """
 
     def fit(self, context: Context[Any]) -> Output:
