@@ -125,7 +125,7 @@ def _on_usual_trial(kind, settings):
 def _finished(context, done):
     """As in the pipeline, a stage is run again only if a key that it reads has changed."""
     for stage in context.settings.stages():
-        read = stage, context.settings.model_dump_json(include=context.settings.keys_read_by(stage))
+        read = stage, context.settings.seen_by(stage)
         if read not in done:
             done[read] = run_tests(context) if stage is Stage.TEST else run_step(stage, context)
         context = replace(context, earlier=context.earlier + done[read])

@@ -17,12 +17,15 @@ from tests.support import table
 from trialgap import analyse
 from trialgap.analysis.claims import claims_of
 from trialgap.analysis.methods_paragraph import methods_paragraph
+from trialgap.analysis.whole_analysis import run_analysis
 from trialgap.config.analyses import parse_analysis
 from trialgap.config.analyses.common_settings import Strategy
 from trialgap.config.analyses.model_settings import ModelSettings
 from trialgap.config.multiplicity_settings import Family
 from trialgap.core.errors import ConfigError, FitError
 from trialgap.core.outputs import Output
+from trialgap.simulation.findings import readings
+from trialgap.simulation.replicates import Experiment
 
 LABELS = ["assumption", "estimand", "visit", "arm", "versus", "measure"]
 FIGURES = ["estimate", "se", "df", "lower", "upper"]
@@ -170,6 +173,18 @@ def test_what_else_is_asked_for_changes_no_result(case):
         more["estimands"] += ["hazard"] * ("assumptions" in case.fields)
     expected = estimates(case.run())
     assert_same(estimates(case.run(**more)).loc[expected.index], expected)
+
+
+@cases()
+def test_a_simulation_finds_what_the_whole_analysis_finds(case):
+    """It batches trials, shares work between analyses, and skips what only explains."""
+    whole = case.run(**broad(case))
+    analyses = {"other": case.settings(covariates=[]), "own": whole.settings}
+    experiment = Experiment("study", "one", 1, lambda rng: whole.recorded, analyses)
+    found = experiment.run([1, 2, 3]).values
+    alone = run_analysis(replace(experiment.context(3), settings=whole.settings))
+    for series, numbers in readings("one", "own", alone):
+        assert_allclose(found[series][-1], [3, *numbers], rtol=1e-9, atol=1e-12)
 
 
 @cases()

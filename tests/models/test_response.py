@@ -7,6 +7,7 @@ from scipy import optimize, special
 from trialgap.models.response.arm_data import arm_data
 from trialgap.models.response.diagnostics import overidentification_p
 from trialgap.models.response.kernel import Kernel
+from trialgap.models.response.lockstep import solved
 from trialgap.models.response.means import imputed_mean, weighted_mean
 from trialgap.models.response.response_fit import ResponseModel
 
@@ -52,7 +53,7 @@ def test_kernel_fit_matches_dense_sums(on_index):
     data = arm_data(outcome, covariates, u)
     model = ResponseModel(data, Kernel(data, None, on_index))
     weights = np.vstack([np.ones(size), rng.multinomial(size, np.full(size, 1 / size), 2)])
-    fits = model.refit(weights, model.fit()[0])
+    fits = solved(model.refit(weights, solved(model.fit())[0]))
 
     for row, fitted in zip(weights, fits, strict=True):
         if on_index:
@@ -78,7 +79,7 @@ def test_calibration_balances_covariates_and_instruments_in_every_resample():
     data, seen = arm_data(outcome, z, u), ~np.isnan(outcome)
     model = ResponseModel(data)
     weights = rng.multinomial(size, np.full(size, 1 / size), 20).astype(float)
-    eta = data.to_original_units(model.refit(weights, model.fit()[0]))
+    eta = data.to_original_units(solved(model.refit(weights, solved(model.fit())[0])))
     columns = np.column_stack([np.ones(size), z, u])
     response = special.expit(eta @ np.column_stack([columns[seen, :2], outcome[seen]]).T)
     balanced = (weights[:, seen] / response) @ columns[seen]
@@ -93,7 +94,7 @@ def test_both_fits_remove_the_bias_of_complete_cases():
         data = arm_data(outcome, z, u)
         row = [np.nanmean(outcome) - 1]
         for kernel in (None, Kernel(data, None, None)):
-            fitted = ResponseModel(data, kernel).fit()[:1]
+            fitted = solved(ResponseModel(data, kernel).fit())[:1]
             row.append(weighted_mean(data, ones, fitted, normalised=False)[0] - 1)
             row.append(data.to_original_units(fitted)[0, -1])
         found.append(row)
@@ -115,7 +116,7 @@ def two_instruments(rng, size, direct_effect=0.0):
 def test_spare_instruments_give_the_efficient_gmm_estimate():
     outcome, instruments = two_instruments(np.random.default_rng(4), 4000)
     data, seen = arm_data(outcome, instruments[:, :0], instruments), ~np.isnan(outcome)
-    fitted = ResponseModel(data).fit()[:1]
+    fitted = solved(ResponseModel(data).fit())[:1]
 
     def moments(eta):
         excess = np.where(seen, np.exp(-eta[0] - eta[1] * outcome), -1.0)
@@ -134,7 +135,7 @@ def test_spare_instruments_give_the_efficient_gmm_estimate():
 def test_an_instrument_that_affects_response_is_detected():
     outcome, instruments = two_instruments(np.random.default_rng(5), 4000, direct_effect=0.6)
     data = arm_data(outcome, instruments[:, :0], instruments)
-    assert overidentification_p(data, ResponseModel(data).fit()[0]) < 1e-6
+    assert overidentification_p(data, solved(ResponseModel(data).fit())[0]) < 1e-6
 
 
 def test_a_remote_subject_borrows_from_the_nearest_donor_left():
@@ -151,7 +152,7 @@ def test_the_kernel_matrix_is_never_held_whole():
     data = arm_data(*arm_e(np.random.default_rng(6), size, gamma=0.0))
     tracemalloc.start()
     model = ResponseModel(data, Kernel(data, None, None))
-    mean = imputed_mean(model.kernel, np.ones((1, size)), model.fit()[:1], augmented=True)
+    mean = imputed_mean(model.kernel, np.ones((1, size)), solved(model.fit())[:1], augmented=True)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert mean[0] == pytest.approx(1.0, abs=0.06)

@@ -19,10 +19,24 @@ ANALYSES = {
     "margin": IMPUTED | {"tests": [{"type": "non_inferiority", "margin": 1}]},
     "model": {"method": "mmrm"},
 }
+KERNEL = {"method": "nonignorable", "fit": "kernel", "variance": "bootstrap", "bootstrap": 20}
+KNOWN = KERNEL | {"covariates": "X", "gamma": 0.1}
+RESAMPLED = {
+    "ipw": KNOWN,
+    "aipw": KNOWN | {"estimator": "aipw"},
+    "other gamma": KNOWN | {"gamma": -0.2},
+    "other bandwidth": KNOWN | {"bandwidth": 2},
+    "more resamples": KNOWN | {"bootstrap": 30},
+    "jackknife": KNOWN | {"variance": "jackknife"},
+    "koch": {"method": "koch", "covariates": "X", "bootstrap": 20},
+    "in strata": {"method": "koch", "covariates": "X", "bootstrap": 20, "strata": "S"},
+}
 
 
 def experiment(rate=0.2, **changes):
-    study = simulation(trial=TRIAL | {"missing": [{"rate": rate}]}, **changes)
+    variables = [*TRIAL["variables"], {"name": "S", "law": "bernoulli", "mean": 0.5}]
+    trial = TRIAL | {"variables": variables, "missing": [{"rate": rate}]}
+    study = simulation(trial=trial, **changes)
     scenario = study.scenarios()["effect=1.5"]
     return Experiment("study", "one", 3, partial(draw_trial, scenario.trial), scenario.analyses)
 
@@ -32,8 +46,9 @@ def assert_same(found, expected):
     np.testing.assert_equal(dict(found.values), dict(expected.values))
 
 
-def test_a_replicate_gives_what_run_analysis_gives_though_analyses_share_stages():
-    planned = experiment(analyses=ANALYSES)
+@pytest.mark.parametrize("analyses", [ANALYSES, RESAMPLED])
+def test_a_replicate_gives_what_run_analysis_gives_though_analyses_share_work(analyses):
+    planned = experiment(analyses=analyses, parameters={"n": 60})
     expected = {
         series: [[7, *numbers]]
         for name, settings in planned.analyses.items()
@@ -56,6 +71,25 @@ def test_sharding_and_storage_change_nothing(tmp_path):
     whole = planned.run(range(1, 31))
     assert 0 < len(whole.failures) < 30
     assert_same(read_findings(tmp_path / str(block.start) for block in blocks), whole)
+
+
+def test_trials_that_are_solved_together_do_not_affect_each_other():
+    estimated = KERNEL | {"instruments": "X", "tolerated_failures": 0.2}
+    planned = experiment(analyses={"estimated": estimated})
+    together = planned.run(range(12))
+    assert 0 < len(together.failures) < 12
+    assert_same(combined(planned.run([one]) for one in range(12)), together)
+
+
+def test_large_trials_are_not_held_in_memory_together(monkeypatch):
+    sizes, analyse = [], Experiment._analyse
+    monkeypatch.setattr(
+        Experiment, "_analyse", lambda self, batch: sizes.append(len(batch)) or analyse(self, batch)
+    )
+    resampled = {"koch": {"method": "koch", "covariates": "X", "bootstrap": 1000}}
+    experiment(analyses=resampled).run(range(4))
+    experiment(analyses=resampled, parameters={"n": 800}).run(range(3))
+    assert sizes == [1, 3, 1, 1, 1]
 
 
 def test_a_shard_in_which_everything_failed_can_be_stored(tmp_path):

@@ -6,13 +6,14 @@ from typing import Literal
 
 import numpy as np
 
-from trialgap.core.arrays import Floats, Ints
+from trialgap.core.arrays import Floats, Ints, row_blocks
 from trialgap.core.record import ArmEstimates
 from trialgap.estimation.monte_carlo import kept_draws, reduced_covariances
 
 Scheme = Literal["bootstrap", "exponential", "jackknife"]
 
 _CHUNK_CELLS = 2_000_000
+_CACHE_CELLS = 20_000
 _LEAST_SHAPE = 0.05
 """Much below this, all of a stratum's weights could underflow."""
 
@@ -33,17 +34,22 @@ class Resampling:
     Plain resampling gives (n − 1)/n of that and Exp(1) weights (n − 1)/(n + 1). The bootstrap
     then draws n − 1 subjects (Rao and Wu 1988), and Gamma((n − 2)/n) replaces Exp(1).
     """
+    keep: Callable[[Callable[[], Floats]], Floats] | None = None
+    """Remembers a matrix that is small enough to be made whole, for others who need it."""
 
     def chunks(self, cells_per_subject: int = 1) -> Iterator[tuple[slice, Floats]]:
         """Successive rows with their positions. The weights do not depend on the chunk size.
 
         `cells_per_subject` is how many numbers the caller holds per subject and replicate.
         """
-        rng = self.new_rng()
-        size = max(1, _CHUNK_CELLS // (len(self.strata) * cells_per_subject))
-        for start in range(0, self.replicates, size):
-            rows = slice(start, min(start + size, self.replicates))
-            yield rows, self._draw(rng, rows)
+        blocks = row_blocks(self.replicates, len(self.strata) * cells_per_subject, _CHUNK_CELLS)
+        if self.keep is not None and self.replicates * len(self.strata) <= _CHUNK_CELLS:
+            whole = self.keep(lambda: self._draw(self.new_rng(), slice(0, self.replicates)))
+            whole.flags.writeable = False
+            yield from ((rows, whole[rows]) for rows in blocks)
+        else:
+            rng = self.new_rng()
+            yield from ((rows, self._draw(rng, rows)) for rows in blocks)
 
     def _draw(self, rng: np.random.Generator, rows: slice) -> Floats:
         count, subjects = rows.stop - rows.start, len(self.strata)
@@ -59,14 +65,21 @@ class Resampling:
             scaled: Floats = weights / means[:, stratum]
             return scaled
         # Each subject's slot draws from its own stratum, so relabelling strata changes nothing.
-        offsets = (rng.random((count, subjects)) * sizes[stratum]).astype(np.intp)
-        drawn = members[starts[stratum] + offsets] + subjects * np.arange(count)[:, None]
-        worth = np.ones(subjects)
+        slots, worth = np.arange(subjects), np.ones(subjects)
         if self.small_strata:
+            slots = np.setdiff1d(slots, members[starts[sizes > 1]])
             worth = (sizes / np.maximum(sizes - 1, 1))[stratum]
-            worth[members[starts[sizes > 1]]] = 0.0
-        totals = np.bincount(drawn.ravel(), np.tile(worth, count), minlength=count * subjects)
-        return totals.reshape(count, subjects).astype(float, copy=False)
+        weights, widths, firsts = np.empty((count, subjects)), 1.0 * sizes[stratum], starts[stratum]
+        for block in row_blocks(count, subjects, _CACHE_CELLS):
+            own = rng.random(out=weights[block])
+            own *= widths
+            drawn = members.take(own.astype(np.intp) + firsts)
+            drawn = drawn[:, slots] if self.small_strata else drawn
+            drawn += subjects * np.arange(len(own))[:, None]
+            np.multiply(
+                np.bincount(drawn.ravel(), minlength=own.size).reshape(own.shape), worth, own
+            )
+        return weights
 
 
 def from_replicates(

@@ -25,7 +25,9 @@ def resampling(
     count = len(trial.subjects) if scheme == "jackknife" else replicates or settings.bootstrap
     strata = trial.arm if scheme == "jackknife" else _strata(trial, settings.strata)
     new_rng = partial(context.rng, "resampling")
-    return Resampling(scheme, count, strata, new_rng, small_strata=bool(settings.strata))
+    key = "resampling", scheme, count, tuple(settings.strata)
+    keep = None if context.shared is None else partial(context.once, key)
+    return Resampling(scheme, count, strata, new_rng, bool(settings.strata), keep)
 
 
 def account_for_failures(

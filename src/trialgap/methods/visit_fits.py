@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trialgap.config.analyses.adjustment_settings import AdjustmentSettings
-from trialgap.core.arrays import Bools, Floats, Ints
+from trialgap.core.arrays import Bools, Floats, Ints, row_blocks
 from trialgap.core.limits import require_room
 from trialgap.core.outputs import Cube, Note, Output, Table, rows_of
 from trialgap.core.record import ArmEstimates
@@ -29,7 +29,7 @@ _ADVICE = "Use fewer covariates, or analyse a visit with more outcomes."
 _OUTCOMES_PER_COEFFICIENT = 10
 _DISAGREEMENT = 2.0
 # Enough replicates to share each pass over the design, and few enough to stay in cache.
-_BATCH = 250
+_LEAST_BATCH, _CELLS = 100, 200_000
 
 
 class Parameter(NamedTuple):
@@ -174,15 +174,15 @@ def _plain_notes(context: Step, visit: str, fit: Adjustment) -> list[Note]:
 
 
 def _bootstrap(context: Step, scheme: Resampling, fits: Mapping[str, Adjustment]) -> Output:
-    trial = context.trial
+    trial, subjects = context.trial, len(context.trial.subjects)
     stored = scheme.replicates * sum(len(fit.parameters) for fit in fits.values())
     require_room(stored, "`bootstrap` replicates, covariates or visits")
     means, coefficients, notes = [], [], []
     for visit, fit in fits.items():
         batches = [
-            fit.refit(weights[start : start + _BATCH])
-            for _, weights in scheme.chunks(1 + fit.cells_per_replicate // len(trial.subjects))
-            for start in range(0, len(weights), _BATCH)
+            fit.refit(weights[rows])
+            for _, weights in scheme.chunks(1 + fit.cells_per_replicate // subjects)
+            for rows in row_blocks(len(weights), subjects, max(_CELLS, _LEAST_BATCH * subjects))
         ]
         means.append(np.concatenate([batch.means for batch in batches]))
         coefficients.append(np.concatenate([batch.coefficients for batch in batches]))

@@ -20,10 +20,13 @@ from trialgap.pipeline.layout import log_of
 from trialgap.pipeline.orders import ANSWER, FORKS, Order
 from trialgap.pipeline.request_files import request_file
 
-# A sum's last bits depend on the number of threads that share it.
-_ONE_THREAD = {
+ENVIRONMENT = {
+    # A sum's last bits depend on the number of threads that share it.
     **{f"{library}_NUM_THREADS": "1" for library in ("OMP", "GOTO", "OPENBLAS", "MKL", "NUMEXPR")},
     "VECLIB_MAXIMUM_THREADS": "1",
+    # glibc would hand each freed array back to the system, and fault its pages in again.
+    "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
+    "MALLOC_TRIM_THRESHOLD_": str(128 * 2**20),
 }
 
 
@@ -103,7 +106,7 @@ class _Worker:
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-X", "utf8", "-m", "trialgap.pipeline.worker"],
             cwd=root,
-            env=os.environ | _ONE_THREAD,
+            env=os.environ | ENVIRONMENT,
             stdin=subprocess.PIPE,
             stderr=subprocess.PIPE,
         )

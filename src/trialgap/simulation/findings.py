@@ -3,19 +3,21 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from trialgap.core.arrays import Floats
 from trialgap.core.errors import ConfigError
-from trialgap.core.outputs import Output, rows_of
+from trialgap.core.outputs import Output
 from trialgap.core.record import is_ratio
 
 FIELDS = ("replicate", "estimate", "se", "lower", "upper", "statistic", "critical_value", "reject")
 """An estimate has NaN in the last three."""
 WARNING = "warning"
 """The `test` of a series that follows whether a warning was given, as its `reject`."""
+_DETAILS = ("retention", "margin", "alpha")
+_AS_LOGS = [name in ("estimate", "lower", "upper") for name in FIELDS[1:]]
 
 
 class Series(NamedTuple):
@@ -65,20 +67,25 @@ def combined(parts: Iterable[Findings]) -> Findings:
 def readings(scenario: str, analysis: str, output: Output) -> Iterator[tuple[Series, list[float]]]:
     """An analysis's estimates and tests, each with its FIELDS after `replicate`."""
     seen = set()
-    for row in (*rows_of(output.tables["estimates"]), *rows_of(output.tables["tests"])):
-        labels = [str(row.get(name, "")) for name in Series._fields[2:]]
-        series = Series(scenario, analysis, *labels)._replace(detail=_detail(row))
-        if series in seen:
-            raise ConfigError(
-                f"analysis {analysis!r}: two {series.test} tests would have one name in the "
-                "results. Put them in separate analyses."
-            )
-        seen.add(series)
-        numbers = {name: float(row.get(name, math.nan)) for name in FIELDS[1:]}
-        if is_ratio(series.measure):
-            with np.errstate(divide="ignore"):  # a score interval may reach zero
-                numbers |= {name: np.log(numbers[name]) for name in ("estimate", "lower", "upper")}
-        yield series, list(numbers.values())
+    for table in (output.tables["estimates"], output.tables["tests"]):
+        count = len(table.get("arm", ()))
+        texts, blanks = [""] * count, [math.nan] * count
+        labels = zip(*[table.get(name, texts) for name in Series._fields[2:]], strict=True)
+        details = zip(*[table.get(name, blanks) for name in _DETAILS], strict=True)
+        figures = zip(*[table.get(name, blanks) for name in FIELDS[1:]], strict=True)
+        for (*names, _, measure), detail, own in zip(labels, details, figures, strict=True):
+            series = Series._make((scenario, analysis, *names, _detail(detail), measure))
+            if series in seen:
+                raise ConfigError(
+                    f"analysis {analysis!r}: two {series.test} tests would have one name in the "
+                    "results. Put them in separate analyses."
+                )
+            seen.add(series)
+            numbers = list(map(float, own))
+            if is_ratio(measure):
+                with np.errstate(divide="ignore"):  # a score interval may reach zero
+                    numbers = np.log(numbers, out=np.array(numbers), where=_AS_LOGS).tolist()
+            yield series, numbers
 
 
 def warnings_given(
@@ -91,6 +98,6 @@ def warnings_given(
         yield series, [float(given) if key == "reject" else math.nan for key in FIELDS[1:]]
 
 
-def _detail(row: Mapping[str, Any]) -> str:
-    keys = [key for key in ("retention", "margin", "alpha") if not math.isnan(row.get(key, np.nan))]
-    return ", ".join(f"{key} {row[key]:g}" for key in keys)
+def _detail(values: Iterable[float]) -> str:
+    given = zip(_DETAILS, values, strict=True)
+    return ", ".join([f"{key} {value:g}" for key, value in given if not math.isnan(value)])

@@ -1,7 +1,7 @@
 """Draw a trial from its description."""
 
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, reduce
 
 import numpy as np
 from scipy import special
@@ -84,18 +84,16 @@ def _allocate(design: SimulatedTrial, rng: np.random.Generator) -> Ints:
     return np.repeat(np.arange(len(shares)), sizes)
 
 
-def _members(step: Predictor, design: SimulatedTrial, arm: Ints) -> Bools:
-    chosen: Bools = np.array([not step.arm or name in step.arm for name in design.arms])[arm]
-    return chosen
+def _members(step: Predictor, design: SimulatedTrial, arm: Ints) -> Ints:
+    return np.flatnonzero(np.array([not step.arm or name in step.arm for name in design.arms])[arm])
 
 
-def _slopes(step: Predictor, values: Mapping[str, Floats], chosen: Bools, width: int) -> Floats:
+def _slopes(step: Predictor, values: Mapping[str, Floats], chosen: Ints, width: int) -> Floats:
     """(chosen subjects, width): the predictor without its intercept."""
-    total = np.zeros((int(chosen.sum()), width))
+    total = np.zeros((len(chosen), width))
     for term, coefficients in step.terms.items():
-        product = np.ones_like(total)
-        for name in factors_of(term):
-            product *= values[name].reshape(len(chosen), -1)[chosen]
+        factors = (values[name].reshape(len(values[name]), -1) for name in factors_of(term))
+        product = reduce(np.multiply, (factor.take(chosen, axis=0) for factor in factors))
         total += np.array(coefficients) * (product - step.about.get(term, 0.0))
     return total
 
@@ -109,7 +107,7 @@ def _happens(
 
 
 def _draw(
-    step: Variable, values: Mapping[str, Floats], chosen: Bools, rng: np.random.Generator
+    step: Variable, values: Mapping[str, Floats], chosen: Ints, rng: np.random.Generator
 ) -> Floats:
     slopes = _slopes(step, values, chosen, len(step.name))
     if step.law == "bernoulli":
@@ -157,4 +155,5 @@ def _missing(
         chosen = _members(model, design, arm)
         slopes = _slopes(model, known, chosen, outcome.shape[1])
         missing[chosen] = _happens(model, model.rate, slopes, rng) == (model.chance_of == "missing")
-    return np.logical_or.accumulate(missing, axis=1) if design.dropout else missing
+    drops_out = design.dropout and outcome.shape[1] > 1
+    return np.logical_or.accumulate(missing, axis=1) if drops_out else missing

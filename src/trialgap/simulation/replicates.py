@@ -1,13 +1,18 @@
-"""Analyse trials from any generator. A replicate depends on its own number and on no other."""
+"""Analyse trials from any generator. A replicate depends on its own number and on no other.
+
+Trials pass through each stage in batches. That keeps the stage's code in the processor's caches,
+and lets a method solve all their equations in one search.
+"""
 
 import json
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain, islice
 
 import numpy as np
 
-from trialgap.analysis.steps import run_step
+from trialgap.analysis.steps import advance
 from trialgap.analysis.testing import run_tests
 from trialgap.config.analyses.common_settings import AnalysisSettings
 from trialgap.config.base import Stage
@@ -15,9 +20,15 @@ from trialgap.config.three_arm_settings import ThreeArmTest
 from trialgap.core.errors import TrialgapError
 from trialgap.core.outputs import Output
 from trialgap.core.randomness import stream
+from trialgap.core.refusals import OrRefusal, each
 from trialgap.core.trial import Trial
 from trialgap.methods.context import Context
 from trialgap.simulation.findings import Failure, Findings, Series, readings, warnings_given
+
+_BATCH_TRIALS = 20
+_BATCH_BYTES = 20_000_000
+
+Step = Context[AnalysisSettings]
 
 
 @dataclass(frozen=True)
@@ -35,15 +46,18 @@ class Experiment:
     def run(self, replicates: Iterable[int]) -> Findings:
         """An analysis that refuses a trial is a failure; any other error stops the run."""
         values: dict[Series, list[list[float]]] = {}
-        failures = []
-        for replicate in replicates:
-            for name, result in self._analyse(replicate):
-                if isinstance(result, TrialgapError):
-                    failures.append(Failure(self.scenario, name, replicate, str(result)))
-                    continue
-                warned = warnings_given(self.scenario, name, result, self.warnings)
-                for series, numbers in (*readings(self.scenario, name, result), *warned):
-                    values.setdefault(series, []).append([replicate, *numbers])
+        failures, waiting, size = [], iter(replicates), 1
+        while batch := list(islice(waiting, size)):
+            results, stored = self._analyse(batch)
+            size = max(1, min(_BATCH_TRIALS, _BATCH_BYTES * len(batch) // max(stored, 1)))
+            for replicate, *of_trial in zip(batch, *results, strict=True):
+                for name, result in zip(self.analyses, of_trial, strict=True):
+                    if isinstance(result, TrialgapError):
+                        failures.append(Failure(self.scenario, name, replicate, str(result)))
+                        continue
+                    warned = warnings_given(self.scenario, name, result, self.warnings)
+                    for series, numbers in (*readings(self.scenario, name, result), *warned):
+                        values.setdefault(series, []).append([replicate, *numbers])
         return Findings({series: np.array(rows) for series, rows in values.items()}, failures)
 
     def context(self, replicate: int) -> Context[AnalysisSettings]:
@@ -52,21 +66,30 @@ class Experiment:
         trial = self.draw(stream(self.seed, name, "simulated trial"))
         return Context(name, self.seed, trial, next(iter(self.analyses.values())))
 
-    def _analyse(self, replicate: int) -> Iterator[tuple[str, Output | TrialgapError]]:
-        """The steps of `run_analysis`, each run once for analyses that agree up to that stage."""
-        first = replace(self.context(replicate), results_only=not self._needs_replicates)
-        done: dict[tuple[Stage, str], Output] = {}
-        for name, settings in self.analyses.items():
-            context = replace(first, settings=_without_tipping_point(settings))
-            try:
-                for step in self._steps[name]:
-                    if step not in done:
-                        done[step] = context.earlier + run_step(step[0], context)
-                    context = replace(context, earlier=done[step])
-                tested = run_tests(replace(context, earlier=_bare(context.earlier)))
-                yield name, Output(notes=context.earlier.notes) + tested
-            except TrialgapError as error:
-                yield name, error
+    def _analyse(self, batch: Sequence[int]) -> tuple[list[list[OrRefusal[Output]]], int]:
+        """Each analysis's results for each trial, and the bytes that their stages took up.
+
+        These are the steps of `run_analysis`, each run once for analyses that agree up to it.
+        """
+        results_only, explains = not self._needs_replicates, bool(self.warnings)
+        drawn = [
+            replace(self.context(one), results_only=results_only, explains=explains, shared={})
+            for one in batch
+        ]
+        done: dict[tuple[Stage, str], list[OrRefusal[Step]]] = {}
+        results = []
+        for name, planned in self.analyses.items():
+            settings, contexts = _without_tipping_point(planned), list[OrRefusal[Step]](drawn)
+            for step in self._steps[name]:
+                if step not in done:
+                    done[step] = advance(step[0], settings, contexts)
+                contexts = done[step]
+            results.append(each(_tested, contexts, settings))
+        held = [part for context in drawn for part in (context.shared or {}).values()]
+        for context in chain.from_iterable(done.values()):
+            if isinstance(context, Context):
+                held += [cube.values for cube in context.earlier.cubes.values()]
+        return results, sum({id(part): getattr(part, "nbytes", 0) for part in held}.values())
 
     @cached_property
     def _needs_replicates(self) -> bool:
@@ -79,7 +102,7 @@ class Experiment:
         """Each analysis's stages before the tests, with the settings that they can see."""
         return {
             name: [
-                (stage, settings.model_dump_json(include=settings.keys_read_by(stage)))
+                (stage, settings.seen_by(stage))
                 for stage in settings.stages()
                 if stage < Stage.TEST
             ]
@@ -93,10 +116,12 @@ def _without_tipping_point(settings: AnalysisSettings) -> AnalysisSettings:
     return settings.model_copy(update={"tipping_point": None})
 
 
-def _bare(output: Output) -> Output:
+def _tested(context: Step, settings: AnalysisSettings) -> Output:
     """Without what serves only one trial's Monte Carlo errors, which cost 20 tests each."""
     estimates = {
         target: replace(record, reduced_estimates=None, reduced_covariances=None)
-        for target, record in output.estimates.items()
+        for target, record in context.earlier.estimates.items()
     }
-    return replace(output, estimates=estimates)
+    earlier = replace(context.earlier, estimates=estimates)
+    tested = run_tests(replace(context, settings=settings, earlier=earlier))
+    return replace(tested, notes=(*earlier.notes, *tested.notes))

@@ -37,11 +37,11 @@ class Draws:
 
     def fits(self, model: AnalysisModel, multipliers: Floats, scale: Scale) -> Floats:
         """The model's fit to each completed data set, a model's imputations together."""
-        imputed = self.imputed(multipliers, scale)
+        imputed, missing = self.imputed(multipliers, scale), np.flatnonzero(np.isnan(self.outcome))
         values, found = imputed.reshape(imputed.shape[0] * imputed.shape[1], -1), []
-        for block in row_blocks(len(values), len(self.outcome), cells=200_000):
-            completed = np.tile(self.outcome, (len(values[block]), 1))
-            completed[:, np.isnan(self.outcome)] = values[block]
+        for block in row_blocks(len(values), len(self.outcome), cells=64_000):
+            completed = np.repeat(self.outcome[None], len(values[block]), axis=0)
+            completed[:, missing] = values[block]
             found.append(model.fit(completed[:, self.level]))
         return np.concatenate(found)
 
@@ -74,10 +74,13 @@ def impute_outcomes(
             kept_out = None if scenario is None else scenario.kept_out
             if (key := b"" if kept_out is None else kept_out.tobytes()) not in sources:
                 sources[key] = Chances(context, visit, count, kept_out)
-            draws = _draws(context, visit, sources[key].under(scenario).reshape(*shape, -1))
-            own[index][..., missing] = draws.chances
-            completed[index][..., missing] = draws.imputed(factors, scale)
-        notes += [note for source in sources.values() for note in source.notes()]
+            own[index][..., missing] = drawn = sources[key].under(scenario).reshape(*shape, -1)
+            if context.explains:
+                completed[index][..., missing] = _draws(context, visit, drawn).imputed(
+                    factors, scale
+                )
+        if context.explains:
+            notes += [note for source in sources.values() for note in source.notes()]
     axes = {
         **({"assumption": [one.name for one in scenarios]} if scenarios else {}),
         "visit": [trial.visits[visit] for visit in visits],
@@ -85,10 +88,9 @@ def impute_outcomes(
         "imputation": None,
         "subject": [trial.subjects[index] for index in subjects],
     }
-    cubes = {
-        name: Cube(values if scenarios else values[0], axes)
-        for name, values in (("chances", chances), ("imputed", imputed))
-    }
+    cubes = {"chances": Cube(chances if scenarios else chances[0], axes)}
+    if context.explains:
+        cubes["imputed"] = Cube(imputed if scenarios else imputed[0], axes)
     return Output(cubes=cubes if len(subjects) else {}, notes=notes)
 
 
@@ -98,16 +100,20 @@ def stored_draws(context: Step, visit: int, shape: tuple[int, int], assumption: 
     if len(subjects):
         stored = context.earlier.cubes["chances"].values
         stored = stored.reshape(-1, len(visits), *shape, len(subjects))[assumption]
-        chances = stored[visits.index(visit)][..., ~context.trial.observed[subjects, visit]]
+        missing = ~context.trial.observed[subjects, visit]
+        chances = stored[visits.index(visit)].compress(missing, axis=-1)
     return _draws(context, visit, chances)
 
 
 def _draws(context: Step, visit: int, chances: Floats) -> Draws:
     """Assumptions share the uniforms, so that their results differ by little chance."""
-    trial, arms, uniforms = context.trial, missing_arms(context, visit), np.empty(chances.shape)
-    for arm in range(len(trial.arms)):
-        rng, own = arm_rng(context, arm, "imputation", trial.visits[visit]), arms == arm
-        uniforms[..., own] = rng.random((*chances.shape[:2], own.sum()))
+    trial, arms = context.trial, missing_arms(context, visit)
+    by_arm = [
+        arm_rng(context, arm, "imputation", trial.visits[visit]).random((*chances.shape[:2], count))
+        for arm, count in enumerate(np.bincount(arms, minlength=1).tolist())
+    ]
+    places = arms.argsort(kind="stable").argsort()
+    uniforms = np.concatenate(by_arm, axis=-1).take(places, axis=-1)
     return Draws(trial.outcome[:, visit], np.ascontiguousarray(chances), uniforms, context.level)
 
 

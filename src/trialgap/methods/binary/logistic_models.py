@@ -116,7 +116,9 @@ def arm_models(context: Step, trial: Trial, visit: int) -> list[ArmModel]:
 
 
 def fit_models(context: Step, kept_out: Bools | None = None) -> Output:
-    """The table `logistic_models`."""
+    """The table `logistic_models`. Imputation fits the models that it needs by itself."""
+    if not context.explains:
+        return Output()
     trial = fitted_trial(context, kept_out)
     models = [model for visit in context.visits() for model in arm_models(context, trial, visit)]
     rows = [row for model in models for row in _rows(model)]

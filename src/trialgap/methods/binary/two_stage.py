@@ -59,8 +59,8 @@ def estimate(context: Step) -> Output:
         fits = _fits(context, visit, model)(planned_multipliers(context))
         target = context.mean_target(planned_assumption(context), visit)
         record = require_estimates(trial, model.nested(fits, settings.models), target.visit)
-        estimates[target] = with_monte_carlo_error(record)
-        components += _component_rows(context, visit, record)
+        estimates[target] = record if context.results_only else with_monte_carlo_error(record)
+        components += _component_rows(context, visit, record) if context.explains else []
         notes += on_model
     return Output({}, {"variance_components": table_from_rows(components)}, notes, estimates)
 

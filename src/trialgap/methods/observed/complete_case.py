@@ -55,7 +55,8 @@ def _with_replicates(context: Step, record: ArmEstimates, visit: int) -> ArmEsti
     model, values = ArmMeans(trial.arm[rows], rates=trial.binary), trial.outcome[None, rows, visit]
     means, variances = [], []
     for _, weights in resampling(context, "bootstrap").chunks():
-        usable = weights[:, rows][(weights[:, rows] @ model.in_arm > 1).all(axis=1)]
+        own = weights.take(rows, axis=1)
+        usable = own[(own @ model.in_arm > 1).all(axis=1)]
         means.append(model.estimates(values, usable))
         variances.append(model.variances(values, usable, means[-1]))
     return replace(record, replicates=np.vstack(means), replicate_variances=np.vstack(variances))

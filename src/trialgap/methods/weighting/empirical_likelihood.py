@@ -87,6 +87,7 @@ def _adjust(context: Step, visit: int) -> Adjustment:
     widths = [
         max([len(problem.constraints), *map(len, problem.models.values())]) for problem in problems
     ]
+    shown = baseline_design(trial, _all_terms(context))
     return Adjustment(
         _batch(problems, plain),
         [parameter for problem in problems for parameter in problem.parameters],
@@ -97,7 +98,7 @@ def _adjust(context: Step, visit: int) -> Adjustment:
         ),
         cells_per_replicate=max(widths) ** 2,
         notes=notes,
-        tables=weighting_tables(trial, problems, baseline_design(trial, _all_terms(context))),
+        tables=weighting_tables(trial, problems, shown) if context.explains else {},
     )
 
 

@@ -10,6 +10,7 @@ from trialgap.core.arrays import Floats
 from trialgap.core.errors import FitError
 from trialgap.core.outputs import Cube, Note, Output, Target, table_from_rows
 from trialgap.core.record import ArmEstimates
+from trialgap.core.refusals import OrRefusal, each
 from trialgap.core.wording import joined, number
 from trialgap.methods.context import Stress
 from trialgap.methods.subject_weights import describe_strata
@@ -40,6 +41,7 @@ from trialgap.methods.weighting.response_resampling import (
     resampled_record,
 )
 from trialgap.models.response.gamma_profile import SEARCH_LIMIT, GammaProfile
+from trialgap.models.response.lockstep import Solving, solve_together, solved
 
 _ESTIMATORS = {
     "ipw": "inverse probability weighting",
@@ -50,6 +52,14 @@ _ESTIMATORS = {
 
 
 def fit(context: Step) -> Output:
+    return solved(_fit(context))
+
+
+def fit_together(contexts: Sequence[OrRefusal[Step]]) -> list[OrRefusal[Output]]:
+    return solve_together(each(_fit, contexts))
+
+
+def _fit(context: Step) -> Solving[Output]:
     """Each arm's response coefficients, with its profile over γ or its fit in every resample."""
     settings, trial = context.settings, context.trial
     arms = [arm for visit in context.visits() for arm in response_arms(context, visit)]
@@ -62,7 +72,7 @@ def fit(context: Step) -> Output:
             profile, fitted = fit_profile(arm)
             profiles.append(astuple(profile))
         else:
-            roots = arm.roots()
+            roots = yield from arm.roots()
             fitted = roots[0]
             notes += [several_roots(arm, roots)] if len(roots) > 1 else []
         fits.append(fitted)
@@ -77,7 +87,7 @@ def fit(context: Step) -> Output:
         quantities = [field.name for field in fields(GammaProfile)]
         cubes["gamma_profile"] = cube(np.array(profiles), quantity=quantities, point=None)
     if settings.resamples:
-        refits = refit_all(context, arms, fits)
+        refits = yield from refit_all(context, arms, fits)
         cubes["replicate_coefficients"] = cube(refits, replicate=None, term=arms[0].terms)
     return Output(cubes, notes=notes)
 
@@ -101,6 +111,8 @@ def estimate(context: Step) -> Output:
         ]
         record, evidence, failures = _record(context, position, arms, fits)
         estimates[context.mean_target(assumption, visit)] = record
+        if not context.explains:
+            continue
         notes += failures
         for index, (arm, fitted) in enumerate(zip(arms, fits, strict=True)):
             replicates = None if record.replicates is None else record.replicates[:, index]

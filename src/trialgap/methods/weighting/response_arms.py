@@ -1,5 +1,6 @@
 """One arm at one visit, as `method: nonignorable` fits and estimates it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,6 +15,7 @@ from trialgap.models.response import means
 from trialgap.models.response.arm_data import GAMMA_LIMIT, ArmData
 from trialgap.models.response.gamma_profile import calibrated_moments, weighting_at
 from trialgap.models.response.kernel import Kernel
+from trialgap.models.response.lockstep import Solving
 from trialgap.models.response.response_fit import ResponseModel
 
 Step = Context[NonignorableSettings]
@@ -28,6 +30,7 @@ class ResponseArm:
     visit: str
     members: Bools
     data: ArmData
+    unchecked_kernel: Callable[[], Kernel]
     terms: tuple[str, ...]
     """The names of the coefficients in original units."""
     gamma: float | None
@@ -64,9 +67,12 @@ class ResponseArm:
 
     @cached_property
     def model(self) -> ResponseModel:
-        smoothed = self.settings.fit == "kernel" and not self.complete
         gamma = None if self.estimates_gamma else self.per_sd(self.gamma or 0.0, "gamma")
-        return ResponseModel(self.data, self.kernel if smoothed else None, gamma)
+        return ResponseModel(self.data, self.kernel if self._smoothed else None, gamma)
+
+    @property
+    def _smoothed(self) -> bool:
+        return self.settings.fit == "kernel" and not self.complete
 
     @cached_property
     def kernel(self) -> Kernel:
@@ -76,9 +82,8 @@ class ResponseArm:
                 f"{self.where}: kernel smoothing is limited to {MAX_KERNEL_SUBJECTS:,} subjects "
                 "per arm. Use `fit: calibration` with `estimator: ipw`."
             )
-        on_index = None if settings.smooth_on is None else settings.smooth_on == "index"
-        kernel = Kernel(self.data, settings.bandwidth, on_index)
-        if unmatched := kernel.unmatched() or (0 if kernel.on_index else self.unlike):
+        kernel = self.unchecked_kernel()
+        if unmatched := kernel.unmatched or (0 if kernel.on_index else self.unlike):
             raise DataError(
                 f"{self.where}: {unmatched} subjects with a missing outcome have no respondent in "
                 f"the same categories of {listing([*settings.covariates, *settings.instruments])}. "
@@ -113,9 +118,9 @@ class ResponseArm:
             raise self.unmatched_covariates()
         return fitted
 
-    def roots(self) -> Floats:
+    def roots(self) -> Solving[Floats]:
         """(roots, k) in standard units, the one nearest to γ = 0 first."""
-        roots = self.model.fit()
+        roots = yield from self.model.fit()
         if len(roots):
             return roots
         if not self.estimates_gamma:
@@ -132,10 +137,12 @@ class ResponseArm:
             "respondents resembles the subjects who are missing. Use fewer covariates."
         )
 
-    def refit(self, weights: Floats, fitted: Floats) -> Floats:
+    def refit(self, weights: Floats, fitted: Floats) -> Solving[Floats]:
         """(replicates, k) in standard units, from weights over this arm's subjects."""
-        batches = self._batches(len(weights), smoothed=self.model.kernel is not None)
-        return np.concatenate([self.model.refit(weights[rows], fitted) for rows in batches])
+        found = np.empty((len(weights), len(fitted)))
+        for rows in self._batches(len(weights), smoothed=self._smoothed):
+            found[rows] = yield from self.model.refit(weights[rows], fitted)
+        return found
 
     def trial_means(self, coefficients: Floats) -> Floats:
         if self.complete:
@@ -157,7 +164,7 @@ class ResponseArm:
                 means.imputed_mean(
                     self.kernel, weights[rows], coefficients[rows], augmented=estimator == "aipw"
                 )
-                for rows in self._batches(len(weights), smoothed=True)
+                for rows in self._batches(len(weights), smoothed=False)
             ]
         )
 
@@ -183,7 +190,7 @@ class ResponseArm:
     @property
     def _normalises(self) -> bool:
         """Calibration makes the weights sum to n, so normalising only removes rounding error."""
-        return self.settings.estimator == "ipw_normalised" or self.model.kernel is None
+        return self.settings.estimator == "ipw_normalised" or not self._smoothed
 
     def _batches(self, count: int, *, smoothed: bool) -> list[slice]:
         nodes = len(self.kernel.nodes) if smoothed and not self.complete else 1

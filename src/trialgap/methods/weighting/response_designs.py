@@ -1,10 +1,12 @@
 """From a trial and its plan to the arms that `method: nonignorable` fits."""
 
 from dataclasses import replace
+from functools import cache, partial
 from itertools import compress
 
 import numpy as np
 
+from trialgap.config.base import Stage
 from trialgap.core.arrays import Bools, Floats
 from trialgap.core.design import (
     Design,
@@ -19,14 +21,22 @@ from trialgap.core.terms import main_effects
 from trialgap.methods.baseline_design import require_outcomes
 from trialgap.methods.weighting.response_arms import ResponseArm, Step
 from trialgap.models.response.arm_data import arm_data
+from trialgap.models.response.kernel import Kernel
 
 
 def response_arms(context: Step, visit: int) -> list[ResponseArm]:
+    key = "response arms", visit, context.settings.seen_by(Stage.FIT)
+    arms = context.once(key, partial(_response_arms, context, visit))
+    return [replace(arm, settings=context.settings) for arm in arms]
+
+
+def _response_arms(context: Step, visit: int) -> list[ResponseArm]:
     trial, settings = context.trial, context.settings
     require_outcomes(trial, visit)
     covariates = subject_design(trial, main_effects(settings.covariates), visit=visit)
     instruments = subject_design(trial, main_effects(settings.instruments), visit=visit)
     terms = (*covariates.names, "(gamma)")
+    on_index = None if settings.smooth_on is None else settings.smooth_on == "index"
     arms = []
     for index, gamma in enumerate(fixed_gammas(context)):
         members = trial.arm == index
@@ -42,7 +52,17 @@ def response_arms(context: Step, visit: int) -> list[ResponseArm]:
             matrix, notes = _estimable(own, observed, where)
         data = arm_data(outcome, matrix[:, 1:], instruments.matrix[members, 1:] * varies)
         arm = ResponseArm(
-            settings, *names, members, data, terms, gamma, trial.binary, notes, unlike, where
+            settings,
+            *names,
+            members,
+            data,
+            cache(partial(Kernel, data, settings.bandwidth, on_index)),
+            terms,
+            gamma,
+            trial.binary,
+            notes,
+            unlike,
+            where,
         )
         if arm.estimates_gamma and data.instruments.shape[1] < len(instruments.names) - 1:
             columns = np.hstack([data.covariates, instruments.matrix[members, 1:]])

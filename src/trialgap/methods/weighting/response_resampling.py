@@ -1,17 +1,16 @@
 """The bootstrap and the jackknife of `method: nonignorable`, which refit the whole model."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from trialgap.core.arrays import Floats
 from trialgap.core.errors import ConfigError
-from trialgap.core.limits import MAX_STORED_VALUES
+from trialgap.core.limits import require_room
 from trialgap.core.outputs import Note
 from trialgap.core.record import ArmEstimates
 from trialgap.estimation.resampling import Scheme, from_replicates
 from trialgap.methods.subject_weights import account_for_failures, resampling
 from trialgap.methods.weighting.response_arms import ResponseArm, Step
+from trialgap.models.response.lockstep import Solving
 
 _MAX_JACKKNIFE_SUBJECTS = 20_000
 
@@ -23,23 +22,18 @@ def require_feasible(context: Step, coefficients: int) -> None:
             f"`variance: jackknife` would refit {subjects:,} times. Use `variance: bootstrap`."
         )
     replicates = subjects if settings.variance == "jackknife" else settings.bootstrap
-    if replicates * coefficients > MAX_STORED_VALUES:
-        raise ConfigError(
-            f"{replicates:,} replicates of {coefficients:,} coefficients are too many to store. "
-            "Use fewer replicates, covariates or visits."
-        )
+    require_room(replicates * coefficients, "replicates, covariates or visits")
 
 
-def refit_all(context: Step, arms: list[ResponseArm], fits: list[Floats]) -> Floats:
+def refit_all(context: Step, arms: list[ResponseArm], fits: list[Floats]) -> Solving[Floats]:
     """(arms, replicates, terms): the coefficients in original units."""
-    chunks = [
-        [
-            arm.data.to_original_units(arm.refit(weights[:, arm.members], fitted))
-            for arm, fitted in zip(arms, fits, strict=True)
-        ]
-        for _, weights in _chunks(context)
-    ]
-    return np.concatenate(chunks, axis=1)
+    scheme = resampling(context, _scheme(context))
+    found = np.empty((len(arms), scheme.replicates, len(arms[0].terms)))
+    for rows, weights in scheme.chunks():
+        for index, (arm, fitted) in enumerate(zip(arms, fits, strict=True)):
+            refits = yield from arm.refit(weights[:, arm.members], fitted)
+            found[index, rows] = arm.data.to_original_units(refits)
+    return found
 
 
 def resampled_record(
@@ -48,7 +42,7 @@ def resampled_record(
     """One visit's estimates, each arm's γ in the usable replicates, and a count of the rest."""
     settings, scheme = context.settings, _scheme(context)
     replicates = np.empty(stored.shape[1::-1])
-    for rows, weights in _chunks(context):
+    for rows, weights in resampling(context, scheme).chunks():
         for index, arm in enumerate(arms):
             refits = arm.data.to_standard_units(stored[index, rows])
             replicates[rows, index] = arm.means(weights[:, arm.members], refits)
@@ -68,7 +62,3 @@ def resampled_record(
 
 def _scheme(context: Step) -> Scheme:
     return "jackknife" if context.settings.variance == "jackknife" else "bootstrap"
-
-
-def _chunks(context: Step) -> Iterator[tuple[slice, Floats]]:
-    return resampling(context, _scheme(context)).chunks()

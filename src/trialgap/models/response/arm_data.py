@@ -87,11 +87,15 @@ def independent_columns(centred: Floats) -> Ints:
     return np.array(kept, dtype=np.intp)
 
 
+def row_products(left: Floats, right: Floats) -> Floats:
+    """(subjects, j × k): each left_j × right_k."""
+    return (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
+
+
 def weighted_products(weights: Floats, left: Floats, right: Floats) -> Floats:
     """(replicates, j, k): Σ weight × left_j × right_k over subjects."""
-    products = (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
-    summed: Floats = (weights @ products).reshape(len(weights), left.shape[1], right.shape[1])
-    return summed
+    summed: Floats = weights @ row_products(left, right)
+    return summed.reshape(len(weights), left.shape[1], right.shape[1])
 
 
 def solve_each(matrices: Floats, right: Floats) -> Floats:
@@ -101,6 +105,8 @@ def solve_each(matrices: Floats, right: Floats) -> Floats:
     try:
         return np.asarray(np.linalg.solve(ridged, right), dtype=float)
     except np.linalg.LinAlgError:
+        if len(matrices) > 1:  # one singular system must not change the others' last digits
+            return np.concatenate(list(map(solve_each, matrices[:, None], right[:, None])))
         return np.asarray(np.linalg.pinv(np.nan_to_num(ridged)) @ right, dtype=float)
 
 

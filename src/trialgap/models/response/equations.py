@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from trialgap.core.arrays import Floats, Ints
-from trialgap.models.response.arm_data import ArmData, solve_each, weighted_products
+from trialgap.models.response.arm_data import ArmData, row_products, solve_each, weighted_products
 from trialgap.models.response.kernel import Donors
 
-Equations = Callable[[Floats, Ints], tuple[Floats, Floats]]
-"""From coefficients (B, k) and the B rows of weights that they go with, to the values (B, k) per
-subject and minus their derivatives (B, k, k). The last equation is the one that determines γ."""
+Equations = Callable[[Floats, Ints], Floats]
+"""From coefficients (B, k) and the B rows of weights that they go with, to (B, k, 1 + k): each
+equation's value per subject, then minus its derivatives. The last equation determines γ."""
 
 
 def calibration(data: ArmData, weights: Floats, combination: Floats) -> Equations:
@@ -23,12 +23,14 @@ def calibration(data: ArmData, weights: Floats, combination: Floats) -> Equation
     mixing[:, :width, :width] = np.eye(width)
     mixing[:, width, width:] = combination
 
-    def equations(coefficients: Floats, rows: Ints) -> tuple[Floats, Floats]:
-        slopes = weighted_products(
-            counted[rows] * data.odds(coefficients), columns, data.predictors
-        )
-        values = slopes[:, :, :1] - targets[rows, :, None]
-        return (mixing[rows] @ values)[:, :, 0], mixing[rows] @ slopes
+    # The intercept's derivative is also the weighted total.
+    terms = row_products(columns, data.predictors[:, [0, *range(width + 1)]])
+
+    def equations(coefficients: Floats, rows: Ints) -> Floats:
+        sums = (counted.take(rows, axis=0) * data.odds(coefficients)) @ terms
+        sums = sums.reshape(len(rows), columns.shape[1], -1)
+        sums[:, :, 0] -= targets.take(rows, axis=0)
+        return mixing.take(rows, axis=0) @ sums
 
     return equations
 
@@ -69,34 +71,59 @@ def mean_score(data: ArmData, weights: Floats, donors: Donors) -> Equations:
     """
     weights = weights / len(data.observed)
     present, absent = weights[:, data.observed], weights[:, ~data.observed]
-    covariates = data.covariates[~data.observed]
-    powers = donors.nodes[:, None] ** np.arange(3)
-    solvable = (absent * donors.lacking()).sum(axis=1) == 0
+    mass, lacking = donors.mass, donors.lacking()
+    if lacking.any():  # without a donor there is no solution, unless the subject is absent too
+        mass, absent = mass + lacking[:, :, None], np.where(lacking & (absent > 0), np.nan, absent)
+    size, powers = data.predictors.shape[1], donors.nodes ** np.arange(3)[:, None]
+    own = np.column_stack([data.covariates[~data.observed], np.zeros(absent.shape[1])])
+    # The odds of being missing are exp(−x'η): the respondents', and the others' without γy.
+    exponents = -np.vstack([data.predictors, own]).T
+    of_respondents, of_missing = _loadings(data.predictors, own)
 
-    def equations(coefficients: Floats, rows: Ints) -> tuple[Floats, Floats]:
-        odds = data.odds(coefficients)
-        missing = present[rows] * odds / (1 + odds)
-        values = missing @ data.predictors
-        slopes = weighted_products(missing / (1 + odds), data.predictors, data.predictors)
+    def equations(coefficients: Floats, rows: Ints) -> Floats:
+        odds = np.exp(np.minimum(coefficients @ exponents, 200.0))
+        odds, own_odds = odds[:, : present.shape[1]], odds[:, present.shape[1] :]
+        terms = np.empty((2, *odds.shape))
+        divisor = 1 + odds
+        np.divide(present.take(rows, axis=0) * odds, divisor, out=terms[0])
+        np.divide(terms[0], divisor, out=terms[1])
 
-        gamma = coefficients[:, -1]
-        own_odds = np.exp(np.minimum(-(coefficients[:, :-1] @ covariates.T), 200.0))
-        divisor = 1 + own_odds[:, :, None] * np.exp(-gamma[:, None] * donors.nodes)[:, None, :]
-        law = Donors(donors.mass[rows], donors.nodes).tilted(gamma)
-        expected = law @ donors.nodes
-        # Weighted expectations of π y^j and of π(1 − π) y^j, for j = 0, 1, 2.
-        law /= divisor
-        first = np.moveaxis(law @ powers, 2, 0) * absent[rows]
-        law /= divisor
-        second = first - np.moveaxis(law @ powers, 2, 0) * absent[rows]
+        # A donor's share is its mass times exp(−γy), and π exp(−γy) is 1/(exp(γy) + own odds).
+        law, tilt = mass.take(rows, axis=0), np.exp(coefficients[:, -1:] * -donors.nodes)
+        total, mean = (law @ (tilt * powers[:2, None])[..., None])[..., 0]
+        divisor = own_odds[:, :, None] + (1 / tilt)[:, None]
+        moments = np.empty((8, total.size))
+        for part in (moments[:3], moments[3:6]):
+            law /= divisor
+            np.matmul(law.reshape(total.size, -1), powers[:, :, None], out=part[:, :, None])
+        moments[3:6] *= own_odds.ravel()
+        np.multiply(moments[:2], (mean / total).ravel(), out=moments[6:])
+        moments *= (absent.take(rows, axis=0) / total).ravel()
 
-        values[:, :-1] -= first[0] @ covariates
-        values[:, -1] -= first[1].sum(axis=1)
-        slopes[:, :-1, :-1] += weighted_products(second[0], covariates, covariates)
-        slopes[:, -1, :-1] += second[1] @ covariates
-        # γ also moves the donors' weights.
-        slopes[:, :-1, -1] += (second[1] - first[1] + first[0] * expected) @ covariates
-        slopes[:, -1, -1] += (second[2] - first[2] + first[1] * expected).sum(axis=1)
-        return np.where(solvable[rows, None], values, np.nan), slopes
+        sums = (moments.reshape(8, *total.shape) @ of_missing).sum(axis=0)
+        sums += (terms @ of_respondents).sum(axis=0)
+        return np.reshape(sums, (len(rows), size, size + 1))
 
     return equations
+
+
+def _loadings(predictors: Floats, own: Floats) -> tuple[Floats, Floats]:
+    """What each subject's terms add to the mean score's values and derivatives.
+
+    A respondent's terms are 1 − π and π(1 − π). Those of the others are the expectations of π yʲ
+    and of π(1 − π) yʲ for j = 0, 1, 2, and the first two of these times that of y, since γ also
+    moves the donors' shares. Their predictors are `own`, plus y in the last place.
+    """
+    size = own.shape[1]
+    of_respondents = np.zeros((2, len(predictors), size, size + 1))
+    of_respondents[0, :, :, 0] = predictors
+    of_respondents[1, :, :, 1:] = predictors[:, :, None] * predictors[:, None]
+    of_missing = np.zeros((8, len(own), size, size + 1))
+    first, second, moved = of_missing[:3], of_missing[3:6], of_missing[6:]
+    first[0, :, :, 0], first[1, :, -1, 0] = -own, -1.0
+    first[1, :, :, -1], first[2, :, -1, -1] = -own, -1.0
+    second[0, :, :, 1:] = own[:, :, None] * own[:, None]
+    second[1, :, :, -1] = second[1, :, -1, 1:] = own
+    second[2, :, -1, -1] = 1.0
+    moved[0, :, :, -1], moved[1, :, -1, -1] = own, 1.0
+    return of_respondents.reshape(2, len(predictors), -1), of_missing.reshape(8, len(own), -1)

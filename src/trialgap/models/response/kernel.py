@@ -7,6 +7,7 @@ and no later iteration touches the subjects × respondents kernel again.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -33,16 +34,14 @@ class Donors:
 
         It is zero throughout for a subject who has no donor.
         """
-        tilt = -gamma[:, None] * self.nodes
-        tilt -= tilt.max(axis=1, keepdims=True)
-        law: Floats = self.mass * np.exp(tilt)[:, None, :]
+        law: Floats = self.mass * _tilts(gamma, self.nodes)[:, None, :]
         totals = law.sum(axis=2, keepdims=True)
         law /= np.where(totals > 0, totals, np.inf)
         return law
 
     def lacking(self) -> Bools:
         """(replicates, subjects): where no respondent shares the subject's categories."""
-        return np.asarray(self.mass.sum(axis=2) <= 0)
+        return np.asarray(self.mass @ np.ones(len(self.nodes)) <= 0)
 
 
 class Kernel:
@@ -67,20 +66,37 @@ class Kernel:
         self._donors = np.flatnonzero(data.observed)[self._order]
         self.nodes, self._pieces = _interpolation(data.outcome[self._order])
 
+    @cached_property
     def unmatched(self) -> int:
         """How many subjects have no respondent in their categories."""
         return int((~np.isin(self._cells, self._cells[self._donors])).sum())
 
     def donors(self, weights: Floats, subjects: Bools) -> Donors:
         """The mass near the chosen subjects, under each row of `weights`."""
-        chosen = np.flatnonzero(subjects)
+        counted, chosen = weights.take(self._donors, axis=1), np.flatnonzero(subjects)
+        masses = [self._mass(counted[rows], chosen, at) for rows, at in self._layouts(weights)]
+        return Donors(masses[0] if len(masses) == 1 else np.concatenate(masses), self.nodes)
+
+    def missing_means(self, weights: Floats, gamma: Floats, subjects: Bools) -> Floats:
+        """(replicates, chosen subjects): the mean of `donors` when tilted; NaN without a donor.
+
+        With one γ for each replicate, it is quicker to tilt the donors than to gather them.
+        """
+        on_nodes = _tilts(gamma, self.nodes) * self.nodes ** np.arange(2)[:, None, None]
+        parts = [on_nodes[..., nodes] @ basis.T for _, nodes, basis in self._pieces]
+        tilted = np.concatenate(parts, axis=2) * weights.take(self._donors, axis=1)
+        sums = np.empty((2, len(weights), subjects.sum()))
+        for rows, positions in self._layouts(weights):
+            for block, kernel in self._blocks(np.flatnonzero(subjects), positions):
+                sums[:, rows, block] = tilted[:, rows] @ kernel.T
+        means: Floats = sums[1] / np.where(sums[0] > 0, sums[0], np.nan)
+        return means
+
+    def _layouts(self, weights: Floats) -> list[tuple[slice, Floats]]:
+        """Runs of replicates, each with the subjects' positions in bandwidths."""
         if not self.on_index:
-            return Donors(self._mass(weights, chosen, self._positions), self.nodes)
-        masses = [
-            self._mass(row[None], chosen, index[:, None])
-            for row, index in zip(weights, self._indices(weights), strict=True)
-        ]
-        return Donors(np.concatenate(masses), self.nodes)
+            return [(slice(None), self._positions)]
+        return [(slice(b, b + 1), at[:, None]) for b, at in enumerate(self._indices(weights))]
 
     def _indices(self, weights: Floats) -> Floats:
         """(replicates, subjects): the fitted outcome, in bandwidths. Each replicate refits it."""
@@ -92,16 +108,15 @@ class Kernel:
         indices: Floats = fitted / (spread * self.bandwidth)
         return indices
 
-    def _mass(self, weights: Floats, chosen: Ints, positions: Floats) -> Floats:
-        counted = weights[:, self._donors]
-        mass = np.empty((len(weights), len(chosen), len(self.nodes)))
+    def _mass(self, counted: Floats, chosen: Ints, positions: Floats) -> Floats:
+        mass = np.empty((len(counted), len(chosen), len(self.nodes)))
         spread = [
             (counted[:, donors].T[:, :, None] * basis[:, None, :]).reshape(len(basis), -1)
             for donors, _, basis in self._pieces
         ]
         for rows, kernel in self._blocks(chosen, positions):
             for (donors, nodes, _), on_nodes in zip(self._pieces, spread, strict=True):
-                summed = (kernel[:, donors] @ on_nodes).reshape(len(kernel), len(weights), -1)
+                summed = (kernel[:, donors] @ on_nodes).reshape(len(kernel), len(counted), -1)
                 mass[:, rows, nodes] = summed.swapaxes(0, 1)
         return mass
 
@@ -119,6 +134,13 @@ class Kernel:
             remote = distance > 300
             distance[remote] = 300 + 30 * np.log(distance[remote] / 300)
             yield slice(start, start + size), np.exp(-distance)
+
+
+def _tilts(gamma: Floats, nodes: Floats) -> Floats:
+    """(replicates, nodes): exp(−γy), over its largest value."""
+    tilt = -gamma[:, None] * nodes
+    scaled: Floats = np.exp(tilt - tilt.max(axis=1, keepdims=True))
+    return scaled
 
 
 def _interpolation(outcomes: Floats) -> tuple[Floats, list[tuple[slice, slice, Floats]]]:

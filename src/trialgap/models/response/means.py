@@ -4,7 +4,7 @@ import numpy as np
 
 from trialgap.core.arrays import Floats
 from trialgap.models.response.arm_data import ArmData, solve_each
-from trialgap.models.response.kernel import Donors, Kernel
+from trialgap.models.response.kernel import Kernel
 from trialgap.models.response.response_fit import ResponseModel
 
 
@@ -28,24 +28,24 @@ def imputed_mean(
     """
     data = kernel.data
     subjects = ~data.observed | augmented
-    donors = kernel.donors(weights, subjects)
     completed = np.zeros(weights.shape)
-    completed[:, subjects] = donors.tilted(coefficients[:, -1]) @ donors.nodes
+    completed[:, subjects] = kernel.missing_means(weights, coefficients[:, -1], subjects)
     residuals = data.outcome - completed[:, data.observed]
     completed[:, data.observed] = data.outcome
     if augmented:
         completed[:, data.observed] += data.odds(coefficients) * residuals
-    means = (weights * completed).sum(axis=1) / weights.sum(axis=1)
-    stranded = (donors.lacking() & (weights[:, subjects] > 0)).any(axis=1)
-    failed = stranded | np.isnan(coefficients[:, 0])
-    return np.where(failed, np.nan, data.centres[-1] + data.scales[-1] * means)
+    # A subject without a donor spoils only the replicates that draw them.
+    means = np.where(weights > 0, weights * completed, 0.0).sum(axis=1) / weights.sum(axis=1)
+    return np.where(
+        np.isnan(coefficients[:, 0]), np.nan, data.centres[-1] + data.scales[-1] * means
+    )
 
 
 def imputed_mean_variance(kernel: Kernel, coefficients: Floats) -> Floats:
     """(fits,): Theorem 1's Var(m + D(Y − m)/π) / n, for fits of the trial at known γ."""
     data = kernel.data
-    donors = _everyones_donors(kernel)
-    terms = donors.tilted(coefficients[:, -1]) @ donors.nodes
+    weights = np.ones((len(coefficients), len(data.observed)))
+    terms = kernel.missing_means(weights, coefficients[:, -1], np.ones_like(data.observed))
     residuals = data.outcome - terms[:, data.observed]
     terms[:, data.observed] += (1 + data.odds(coefficients)) * residuals
     variances: Floats = data.scales[-1] ** 2 * terms.var(axis=1) / terms.shape[1]
@@ -71,7 +71,8 @@ def weighted_mean_variance(
 
     factor = np.ones_like(inverse)
     if model.kernel is not None:
-        donors, gamma = _everyones_donors(model.kernel), coefficients[:, -1]
+        everyone, gamma = np.ones_like(observed), coefficients[:, -1]
+        donors = model.kernel.donors(np.ones((1, len(everyone))), everyone)
         own = (coefficients[:, :-1] @ data.covariates.T)[:, :, None]
         response = (1 + np.tanh((own + gamma[:, None, None] * donors.nodes) / 2)) / 2
         factor = (donors.tilted(gamma) * response).sum(axis=2)
@@ -81,8 +82,3 @@ def weighted_mean_variance(
     terms = inverse * outcome - (inverse - 1) * (balanced @ multiple)[:, :, 0]
     variances: Floats = terms.var(axis=1) / len(observed)
     return variances
-
-
-def _everyones_donors(kernel: Kernel) -> Donors:
-    everyone = np.ones_like(kernel.data.observed)
-    return kernel.donors(everyone[None].astype(float), everyone)

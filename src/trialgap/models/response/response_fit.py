@@ -15,7 +15,8 @@ from trialgap.models.response.equations import (
     mean_score,
 )
 from trialgap.models.response.kernel import Kernel
-from trialgap.models.response.roots import all_roots, nearby_roots, newton, starting_values
+from trialgap.models.response.lockstep import Search, Solving, roots_of
+from trialgap.models.response.roots import all_roots, nearby_roots, starting_values
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class ResponseModel:
     gamma: float | None = None
     """A known γ; None estimates it."""
 
-    def fit(self) -> Floats:
+    def fit(self) -> Solving[Floats]:
         """(roots, k): every solution found, the one nearest to γ = 0 first. There may be none."""
         weights = np.ones((1, len(self.data.observed)))
         if self.gamma is not None or self.data.observed.all():
@@ -36,12 +37,12 @@ class ResponseModel:
             return found[~np.isnan(found[:, 0])]
         roots = np.empty((0, self.data.predictors.shape[1]))
 
-        def search(equations: Equations) -> Floats:
+        def search(equations: Equations) -> Solving[Floats]:
             nonlocal roots
-            roots = all_roots(equations, self.data)
+            roots = yield from all_roots(equations, self.data)
             return roots[:1] if len(roots) else np.full((1, roots.shape[1]), np.nan)
 
-        self._estimate_gamma(weights, search)
+        yield from self._estimate_gamma(weights, search)
         return roots
 
     def fit_at(self, gammas: Floats) -> Floats:
@@ -50,9 +51,11 @@ class ResponseModel:
             return self._fully_observed(len(gammas))
         equations = self._equations(np.ones((1, len(self.data.observed))))
         rows = np.zeros(len(gammas), dtype=np.intp)
-        return newton(equations, starting_values(self.data, gammas), rows, fixed_gamma=True)
+        return roots_of(
+            Search(equations, starting_values(self.data, gammas), rows, fixed_gamma=True)
+        )
 
-    def refit(self, weights: Floats, fitted: Floats) -> Floats:
+    def refit(self, weights: Floats, fitted: Floats) -> Solving[Floats]:
         """(replicates, k): each row's root, starting from the trial's; NaN where none is found."""
         found = self._fully_observed(len(weights))
         # A jackknife leaves most rows of an arm as they were.
@@ -64,21 +67,25 @@ class ResponseModel:
         start = np.tile(fitted, (wanted.sum(), 1))
         if self.gamma is None:
             search = partial(nearby_roots, data=self.data, start=start)
-            found[wanted] = self._estimate_gamma(weights[wanted], search)
+            found[wanted] = yield from self._estimate_gamma(weights[wanted], search)
         else:
             equations = self._equations(weights[wanted])
-            found[wanted] = newton(equations, start, np.arange(len(start)), fixed_gamma=True)
+            found[wanted] = yield Search(equations, start, np.arange(len(start)), fixed_gamma=True)
         return found
 
-    def _estimate_gamma(self, weights: Floats, search: Callable[[Equations], Floats]) -> Floats:
+    def _estimate_gamma(
+        self, weights: Floats, search: Callable[[Equations], Solving[Floats]]
+    ) -> Solving[Floats]:
         """With spare instruments, two-step GMM: combine them as at γ = 0, then as at that root."""
         data, equations = self.data, self._equations(weights)
         if self.kernel is not None or data.instruments.shape[1] == 1:
-            return search(equations)
+            return (yield from search(equations))
         start = starting_values(data, np.zeros(1)).repeat(len(weights), axis=0)
-        found = newton(equations, start, np.arange(len(weights)), fixed_gamma=True)
+        found = yield Search(equations, start, np.arange(len(weights)), fixed_gamma=True)
         for _ in range(2):
-            found = search(calibration(data, weights, efficient_combination(data, weights, found)))
+            found = yield from search(
+                calibration(data, weights, efficient_combination(data, weights, found))
+            )
         return found
 
     def _equations(self, weights: Floats) -> Equations:
