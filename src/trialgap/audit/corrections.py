@@ -118,6 +118,14 @@ CORRECTIONS: list[Correction] = [
         moves=ESTIMATES,
     ),
     Correction(
+        name="collinear-df",
+        methods=("mmrm",),
+        wrong="The degrees of freedom were mostly rounding error.",
+        affects="A heterogeneous covariance structure, with visits correlated above about "
+        "0.9999995.",
+        refusal=r"rounding error spoils the degrees of freedom",
+    ),
+    Correction(
         name="ls-means-by-visit",
         methods=("mmrm",),
         wrong="A column that the visit alone decides was set to its mean over all visits.",

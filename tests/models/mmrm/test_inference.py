@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from trialgap.core.errors import FitError
 from trialgap.models.mmrm import MmrmData, conditional_residuals, fit_mmrm, infer_contrasts
 
 
@@ -20,6 +21,21 @@ def test_kenward_roger_on_paired_data_is_the_paired_t_test(structure):
     statistic = result.estimates[0] / np.sqrt(result.covariance[0, 0])
     assert statistic == pytest.approx(stats.ttest_rel(outcome[:, 1], outcome[:, 0]).statistic)
     assert satterthwaite(result, np.ones(1)) == pytest.approx(8)
+
+
+def test_degrees_of_freedom_that_rounding_would_spoil_are_refused():
+    rng = np.random.default_rng(3)
+    level, noise = rng.normal(size=(40, 1)), rng.normal(size=(40, 3))
+
+    def df(structure, own_sd):
+        data = MmrmData(np.tile(np.eye(3), (40, 1, 1)), level + own_sd * noise, np.zeros(40, int))
+        [result] = infer_contrasts(fit_mmrm(data, structure=structure), [np.eye(3)[-1:]])
+        return satterthwaite(result, np.ones(1))
+
+    assert df("ar1_heterogeneous", 2e-3) == pytest.approx(39, abs=0.05)
+    assert df("unstructured", 1e-4) == pytest.approx(39, abs=0.05)
+    with pytest.raises(FitError, match="rounding error spoils"):
+        df("ar1_heterogeneous", 1e-4)
 
 
 def test_one_visit_with_a_variance_per_arm_is_welchs_test():

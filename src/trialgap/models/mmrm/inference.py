@@ -6,10 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from trialgap.core.arrays import Floats
+from trialgap.core.errors import FitError
 from trialgap.models.mmrm.curvature import information_slopes
 from trialgap.models.mmrm.likelihood import design_product
 from trialgap.models.mmrm.linalg import flatten
+from trialgap.models.mmrm.newton import least_eigenvalue
 from trialgap.models.mmrm.plain_fit import MmrmFit
+
+_IMPRECISE = 5e-7
+"""Of the correlations' least eigenvalue λ. With an SD per visit the Hessian's error is ε/λ²."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,11 @@ def infer_contrasts(
     It leaves out second derivatives of Σ, so it does not depend on how Σ is parametrised.
     """
     reduced, point = fit.model.reduced, fit.optimum.point
+    if fit.structure.endswith("heterogeneous") and least_eigenvalue(fit.model, point) < _IMPRECISE:
+        raise FitError(
+            "The visits are so nearly collinear that rounding error spoils the degrees of freedom "
+            f"under `{fit.structure}`. Use `unstructured`, or drop the visit that repeats another."
+        )
     inverse = np.linalg.inv(point.information[0])
     # The deviance is twice the negative log likelihood, so W = 2 R R'.
     root = np.sqrt(2) * fit.optimum.inverse_root

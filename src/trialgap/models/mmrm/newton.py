@@ -70,7 +70,7 @@ def minimise(model: Model, moments: Moments, point: Point) -> Optimum:
             if damping > 1e6:
                 raise _failure(model, point)
         point, damping = trial, damping / 8
-        if _least_eigenvalue(model, point) < 1e-9:
+        if least_eigenvalue(model, point) < 1e-9:
             break
     raise _failure(model, point)
 
@@ -86,7 +86,7 @@ def _principal_axes(model: Model, moments: Moments, point: Point) -> tuple[Float
     return curvatures, whiten @ axes
 
 
-def _least_eigenvalue(model: Model, point: Point) -> float:
+def least_eigenvalue(model: Model, point: Point) -> float:
     """Of the correlation matrices."""
     covariance = model.structure.matrix(point.parameters[0])
     sd = np.sqrt(diagonal(covariance))
@@ -95,7 +95,7 @@ def _least_eigenvalue(model: Model, point: Point) -> float:
 
 def _failure(model: Model, point: Point) -> FitError:
     least_variance = diagonal(model.structure.matrix(point.parameters[0])).min()
-    if min(_least_eigenvalue(model, point), least_variance) < 1e-6:
+    if min(least_eigenvalue(model, point), least_variance) < 1e-6:
         return _singular()
     return FitError(f"The fit did not converge. {_ADVICE}")
 
