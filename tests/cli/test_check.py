@@ -39,6 +39,14 @@ def test_shows_what_was_understood_and_writes_nothing(tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.csv", "config.yaml"]
 
 
+def test_arms_stand_in_the_order_of_their_labels(tmp_path):
+    plan = write_plan(tmp_path, "method: mmrm")
+    plan.write_text(plan.read_text().replace("lower", "lower, arm_labels: {Drug: New}"))
+    output = check(plan).output
+    assert re.search(r"Drug \(n = 4\) +No \(n = 4\)", output)
+    assert re.search(r"Week 12 +1 \(25%\) +0 \(0%\)", output)
+
+
 def test_labels_are_not_markup_or_terminal_codes(tmp_path):
     result = check(write_plan(tmp_path, "method: mmrm", other="[/b]:x:\x1b[2J"))
     assert "[/b]:x:\\x1b[2J (n = 4)" in result.output

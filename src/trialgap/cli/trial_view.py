@@ -111,10 +111,11 @@ def _overview(trial: Trial) -> Iterator[str]:
 def _table(trial: Trial, heading: str, rows: list[list[str]]) -> Table:
     table = Table(box=box.SIMPLE_HEAD)
     table.add_column(heading, overflow="fold")
-    for arm, size in zip(trial.arms, trial.arm_sizes, strict=True):
-        table.add_column(_literal(f"{arm} (n = {size})"), justify="right", overflow="fold")
-    for row in rows:
-        table.add_row(*map(_literal, row))
+    for arm in trial.arm_order:
+        title = f"{trial.arms[arm]} (n = {trial.arm_sizes[arm]})"
+        table.add_column(_literal(title), justify="right", overflow="fold")
+    for name, *cells in rows:
+        table.add_row(*map(_literal, [name, *(cells[arm] for arm in trial.arm_order)]))
     return table
 
 

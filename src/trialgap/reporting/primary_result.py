@@ -148,7 +148,7 @@ def _direction(view: AnalysisView, row: Row) -> str:
         return ""
     better = "Higher" if quantity_of(view, row["estimand"]).direction > 0 else "Lower"
     if not (side := _side(view, row)):
-        return f"{better} is better; the interval includes no difference."
+        return f"{better} is better; the interval does not rule out that the arms are alike."
     if row["versus"] == CONTRAST:
         return f"{better} is better."
     favoured = view.trial.arm_called(row["arm" if side > 0 else "versus"])
