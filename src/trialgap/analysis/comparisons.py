@@ -71,9 +71,7 @@ def named(
         )
     if match_label(name, trial.arms) is not None:
         raise ConfigError(f"{key}: {name!r} would read like an arm in the results. Rename one.")
-    found = {trial.arm_index(label, key): value for label, value in by_arm.items()}
-    if len(found) < len(by_arm):
-        raise ConfigError(f"{key}: an arm is listed twice.")
+    found = trial.by_arm(by_arm, key)
     weights = tuple((arm, value) for arm, value in sorted(found.items()) if value or trend)
     return Comparison(name, CONTRAST, measure, weights, trend)
 

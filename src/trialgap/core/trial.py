@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from trialgap.core.follow_up import FollowUp
 from trialgap.core.labels import find_label, match_label
 from trialgap.core.scales import OutcomeScale
 from trialgap.core.wording import arm_name
+
+T = TypeVar("T")
 
 SUCCESS_AT_BASELINE = "(success at baseline)"
 """The column, 1 or 0, that a binary trial has where its `success` applies to the baseline too."""
@@ -144,6 +147,13 @@ class Trial:
 
     def arm_index(self, label: str, key: str) -> int:
         return find_label(label, self.arms, kind="arm", key=key)
+
+    def by_arm(self, values: Mapping[str, T], key: str) -> dict[int, T]:
+        """A plan's value for each of some arms, by their positions."""
+        found = {self.arm_index(label, key): value for label, value in values.items()}
+        if len(found) < len(values):
+            raise ConfigError(f"{key}: an arm is named twice among {listing(values)}. Keep one.")
+        return found
 
     def arm_called(self, label: str) -> str:
         """What people read for an arm in a sentence, from its label in the data or the plan."""

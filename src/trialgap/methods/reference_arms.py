@@ -4,7 +4,6 @@ import numpy as np
 
 from trialgap.config.analyses.imputation_settings import ImputationSettings
 from trialgap.core.arrays import Ints
-from trialgap.core.errors import ConfigError, listing
 from trialgap.core.trial import Trial
 from trialgap.core.wording import joined
 
@@ -14,12 +13,8 @@ def reference_arms(trial: Trial, settings: ImputationSettings) -> Ints:
     planned = settings.reference or trial.arms[0]
     if isinstance(planned, str):
         return np.full(len(trial.arms), trial.arm_index(planned, "reference"))
-    pairs = {
-        trial.arm_index(arm, "reference"): trial.arm_index(other, "reference")
-        for arm, other in planned.items()
-    }
-    if len(pairs) < len(planned):
-        raise ConfigError(f"reference: an arm is named twice among {listing(planned)}.")
+    others = trial.by_arm(planned, "reference")
+    pairs = {arm: trial.arm_index(other, "reference") for arm, other in others.items()}
     arms = range(len(trial.arms))
     return np.array([pairs.get(arm, arm if arm in pairs.values() else 0) for arm in arms])
 

@@ -8,7 +8,6 @@ from scipy.special import ndtri
 
 from trialgap.config.analyses.binary_settings import Multiplier, TwoStageSettings
 from trialgap.core.arrays import Bools, Floats
-from trialgap.core.errors import ConfigError
 from trialgap.core.outputs import Cube, Note, Output, Target, table_from_rows
 from trialgap.core.record import ArmEstimates
 from trialgap.core.wording import joined, percent
@@ -137,13 +136,7 @@ def _fits(context: Step, visit: int, model: AnalysisModel) -> Rows:
 
 
 def _laws(context: Step) -> dict[int, Multiplier]:
-    laws: dict[int, Multiplier] = {}
-    for label, law in context.settings.multiplier.items():
-        arm = context.trial.arm_index(label, "multiplier")
-        if arm in laws:
-            raise ConfigError(f"multiplier: arm {context.trial.arms[arm]!r} is named twice.")
-        laws[arm] = law
-    return laws
+    return context.trial.by_arm(context.settings.multiplier, "multiplier")
 
 
 def _draw(law: Multiplier, rng: np.random.Generator, models: int) -> Floats:

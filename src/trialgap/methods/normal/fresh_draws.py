@@ -23,7 +23,11 @@ from trialgap.core.trial import Trial
 from trialgap.core.wording import assumption_name, visit_name
 from trialgap.imputation.donor_regression import DonorRegression
 from trialgap.methods.context import Occasion
-from trialgap.methods.normal.imputation_models import Models, baseline_covariates, baseline_design
+from trialgap.methods.normal.imputation_models import (
+    Models,
+    baseline_covariates,
+    design_at_baseline,
+)
 from trialgap.methods.scenarios import Scenario
 from trialgap.models.least_squares import ScaledDesign
 
@@ -113,7 +117,7 @@ def donor_regression(
 
 
 def _baseline_law(models: Models, arm: int, who: Ints, subjects: Ints) -> FreshLaw:
-    fits, design = models.parameters("baseline"), baseline_design(models.trial, models.settings)
+    fits, design = models.parameters("baseline"), design_at_baseline(models.trial, models.settings)
     offset, stretch = baseline_to_outcome(models.trial)
     variances = fits.covariance[:, models.groups[arm], 0, 0]
     law = FreshLaw(who, design.matrix[subjects], fits.coefficients, variances)

@@ -120,7 +120,7 @@ def fit_for_assumptions(models: Models) -> Output:
     return output + _fit_baseline(models) if returns and not models.has("baseline") else output
 
 
-def baseline_design(trial: Trial, settings: ImputationSettings) -> Design:
+def design_at_baseline(trial: Trial, settings: ImputationSettings) -> Design:
     """For the baseline as a visit of its own, with the same sharing between arms as the rest."""
     own = trial.column(trial.baseline_name) if trial.baseline_name else None
     others = [
@@ -145,7 +145,10 @@ def _fit(models: Models, name: str, outcome: Floats, *, shown: bool) -> Output:
 
 def _fit_baseline(models: Models) -> Output:
     trial = models.trial
-    values, design = trial.baseline("Return to baseline"), baseline_design(trial, models.settings)
+    values, design = (
+        trial.baseline("Return to baseline"),
+        design_at_baseline(trial, models.settings),
+    )
     data = MmrmData(design.matrix[:, None], values[:, None], models.groups[trial.arm])
     try:
         fit = fit_mmrm(data, reml=models.settings.model.reml)

@@ -9,7 +9,7 @@ import numpy as np
 from trialgap.config.analyses.adjustment_settings import EmpiricalLikelihoodSettings
 from trialgap.core.arrays import Ints
 from trialgap.core.design import Design, aliased_columns, aliasing_of, without_aliased
-from trialgap.core.errors import ConfigError, DataError
+from trialgap.core.errors import DataError
 from trialgap.core.outputs import Note
 from trialgap.core.terms import Term, main_effects, parse_terms
 from trialgap.core.trial import Trial
@@ -50,10 +50,7 @@ def models_by_arm(
     if isinstance(given, list):
         models = [[parse_terms(model) for model in given]] * len(trial.arms)
     elif given is not None:
-        arms = [trial.arm_index(label, key) for label in given]
-        if len(set(arms)) < len(arms):
-            raise ConfigError(f"{key}: an arm is named twice, in different spellings.")
-        for arm, listed in zip(arms, given.values(), strict=True):
+        for arm, listed in trial.by_arm(given, key).items():
             models[arm] = [parse_terms(model) for model in listed]
     return [[terms for terms in listed if terms] for listed in models]
 

@@ -93,9 +93,7 @@ def fixed_gammas(context: Step) -> list[float | None]:
     if not isinstance(settings.gamma, dict):
         gammas = [settings.gamma] * len(trial.arms)
     else:
-        by_arm = {trial.arm_index(arm, "gamma"): value for arm, value in settings.gamma.items()}
-        if len(by_arm) < len(settings.gamma):
-            raise ConfigError(f"gamma: an arm is named twice among {listing(settings.gamma)}.")
+        by_arm = trial.by_arm(settings.gamma, "gamma")
         gammas = [by_arm.get(arm) for arm in range(len(trial.arms))]
     free = [arm for arm, gamma in zip(trial.arms, gammas, strict=True) if gamma is None]
     if free and not settings.instruments:
