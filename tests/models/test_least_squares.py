@@ -61,6 +61,15 @@ def test_selection_is_repeated_on_each_resample(data, spare, replicates):
         assert_allclose(found[kept], sm.OLS(y[rows], x[rows][:, kept]).fit().params, rtol=1e-8)
 
 
+def test_selection_leaves_a_residual_among_the_distinct_subjects_whatever_the_units():
+    rng = np.random.default_rng(3)
+    x, y = np.column_stack([np.ones(20), rng.normal(size=(20, 30))]), rng.normal(size=20)
+    weights = rng.multinomial(20, np.full(20, 1 / 20), 200).astype(float)
+    kept, rescaled = (select_forward(ScaledDesign.of(x), unit * y, weights).kept for unit in (1, 3))
+    assert ((weights > 0).sum(axis=1) - kept.sum(axis=1)).min() == 1
+    assert (kept == rescaled).all()
+
+
 def test_selection_stops_at_a_perfect_fit(data):
     x, _, weights = data
     fit = select_forward(ScaledDesign.of(x), 2 * x[:, 3], weights)

@@ -8,7 +8,7 @@ import numpy as np
 from trialgap.audit.revisions import Case
 from trialgap.core.design import aliasing_of, subject_design
 from trialgap.core.labels import MISSING_LEVEL, as_number, match_label
-from trialgap.core.terms import parse_terms
+from trialgap.core.terms import main_effects, parse_terms
 from trialgap.ingest.table import ZERO_PADDED
 from trialgap.ingest.visit_order import times_in_labels
 
@@ -106,6 +106,14 @@ def equal_weights_over_a_visits_column(case: Case) -> bool:
         and np.ptp(column.values[0]) != 0
         for column in case.trial.columns.values()
     )
+
+
+def many_candidates(case: Case) -> bool:
+    trial, settings = case.trial, case.settings
+    width = len(subject_design(trial, main_effects(settings["covariates"])).names)
+    candidates = width if settings["order"] == 1 else width * (width + 1) / 2
+    fewest = (np.eye(len(trial.arms))[trial.arm].T @ trial.observed).min()
+    return settings["variance"] != "influence" and bool(3 * candidates > fewest)
 
 
 def level_unseen_in_an_arm(case: Case) -> bool:

@@ -148,6 +148,16 @@ CORRECTIONS: list[Correction] = [
         moves=ESTIMATES,
     ),
     Correction(
+        name="saturated-selection",
+        methods=("tsiatis",),
+        wrong="In a resample, selection could go on to an exact fit, and rounding chose the last "
+        "term.",
+        affects="Bootstrap standard errors, where the candidate terms are more than a third of an "
+        "arm's outcomes.",
+        applies=affected.many_candidates,
+        moves=STANDARD_ERRORS,
+    ),
+    Correction(
         name="level-without-outcomes",
         methods=("empirical_likelihood",),
         wrong="Subjects at a level that an arm's working model never saw were predicted as another "

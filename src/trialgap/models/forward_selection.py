@@ -26,14 +26,15 @@ _Products = Callable[[Ints, Ints], Floats]
 def select_forward(design: ScaledDesign, outcome: Floats, weights: Floats) -> LeastSquaresFit:
     """From the intercept, add the column with the largest partial F while its p is below 0.05.
 
-    Weights count as repeated subjects. Of columns that tie, the first enters.
+    Weights count as repeated subjects. Of columns that tie, the first enters. None enters that
+    would fit the distinct subjects exactly, since all would do so and rounding would choose.
     """
     counts, weights, shifted = weights.sum(axis=1), shares(weights), outcome - outcome[0]
     variances = weights @ design.matrix**2
     covariances = weights @ (design.matrix * shifted[:, None])
     products = _products_with(design, weights)
     entered, triangle, explained = _select(
-        products, variances, covariances, weights @ shifted**2, counts
+        products, variances, covariances, weights @ shifted**2, counts, (weights > 0).sum(axis=1)
     )
     row, step = np.nonzero(entered >= 0)
     slopes = np.linalg.solve(triangle, explained[:, :, None])[:, :, 0]
@@ -77,7 +78,12 @@ def _products_with(design: ScaledDesign, weights: Floats) -> _Products:
 
 
 def _select(
-    products: _Products, variances: Floats, covariances: Floats, squares: Floats, counts: Floats
+    products: _Products,
+    variances: Floats,
+    covariances: Floats,
+    squares: Floats,
+    counts: Floats,
+    distinct: Ints,
 ) -> tuple[Ints, Floats, Floats]:
     """A Cholesky factorisation in which each replicate picks its own next pivot.
 
@@ -108,7 +114,9 @@ def _select(
         entering = (gains >= best[:, None] * (1 - _TIE)).argmax(axis=1)
         df = counts[active] - step - 1
         critical = fdtri(1, np.maximum(sizes - step - 1, 1), 1 - ENTRY_LEVEL)[size_of[active]]
-        going = (df >= 1) & (best > _ROUNDING * squares[active])
+        going = (np.minimum(df, distinct[active] - step - 1) >= 1) & (
+            best > _ROUNDING * squares[active]
+        )
         going &= best * df > critical * (unexplained - best)
         active, entering, variances, covariances, unexplained = (
             part[going] for part in (active, entering, variances, covariances, unexplained)
