@@ -11,9 +11,11 @@ from matplotlib.textpath import text_to_path
 from numpy.testing import assert_allclose
 
 from tests.support import make_trial
+from trialgap.reporting.blocks import Plot
 from trialgap.reporting.charts.chart import Axis, Band, Boxes, Chart, Line, Panel, Rule, Segments
 from trialgap.reporting.charts.chart_parts import arm_legend, row_axis, visit_axis
 from trialgap.reporting.charts.chart_svg import chart_svg
+from trialgap.reporting.pictures import picture_of
 from trialgap.reporting.style import Series, series_style
 
 RED = Series("red")
@@ -151,6 +153,12 @@ def test_texts_fit_the_page_and_do_not_collide(length, phone):
     boxes, page = list(upright_boxes(svg)), np.array(svg.get("viewBox").split()[2:], float)
     assert all((box >= 0).all() and (box <= page).all() for box in boxes)
     assert not [a for a, b in combinations(boxes, 2) if (a[0] < b[1]).all() and (b[0] < a[1]).all()]
+
+
+def test_a_control_character_in_a_label_leaves_the_figure_valid():
+    chart = Chart([Panel([Line([0, 1], [0, 1], Series("black"))], title="c\x01d")])
+    picture = picture_of(Plot("name", lambda: chart, "caption"))
+    assert "c\ufffdd" in ElementTree.fromstring(picture.wide).itertext()
 
 
 def test_crowded_visits_are_thinned_but_the_last_is_named():

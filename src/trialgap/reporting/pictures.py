@@ -1,5 +1,6 @@
 """Plots drawn apart from the page, each by what it is of: an analysis, endpoint or simulation."""
 
+import re
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -15,6 +16,9 @@ from trialgap.reporting.panels import panel_blocks
 from trialgap.reporting.shown_analysis import as_shown
 from trialgap.reporting.trajectories import trajectory_blocks
 
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+"""One of these in a label would stop a browser from showing the figure."""
+
 
 def picture_of(plot: Plot) -> Picture:
     if plot.picture:
@@ -22,9 +26,10 @@ def picture_of(plot: Plot) -> Picture:
     with figure_style():
         figure = plot.figure
         if isinstance(figure, Chart):
-            return Picture(plot.name, chart_svg(figure), chart_svg(figure, phone=True))
-        wide = to_svg(figure)
-        return Picture(plot.name, wide, to_svg(stack_panels(figure)) if plot.stacks else None)
+            wide, narrow = chart_svg(figure), chart_svg(figure, phone=True)
+        else:
+            wide, narrow = to_svg(figure), to_svg(stack_panels(figure)) if plot.stacks else ""
+    return Picture(plot.name, _NOT_XML.sub("\ufffd", wide), _NOT_XML.sub("\ufffd", narrow) or None)
 
 
 def pictures_in(blocks: Iterable[Block]) -> list[Picture]:
