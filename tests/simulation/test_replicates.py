@@ -89,7 +89,17 @@ def test_large_trials_are_not_held_in_memory_together(monkeypatch):
     resampled = {"koch": {"method": "koch", "covariates": "X", "bootstrap": 1000}}
     experiment(analyses=resampled).run(range(4))
     experiment(analyses=resampled, parameters={"n": 800}).run(range(3))
-    assert sizes == [1, 3, 1, 1, 1]
+    experiment(analyses={"model": ANALYSES["model"]}, parameters={"n": 15_000}).run(range(3))
+    assert sizes == [1, 3, 1, 1, 1, 1, 1, 1]
+
+
+def test_counting_warnings_changes_no_result_and_no_refusal():
+    grid = {"method": "nonignorable", "gamma": 0, "gamma_grid": [0, 3]}
+    planned = experiment(analyses={"grid": grid, "imputed": IMPUTED})
+    quiet, counted = planned.run(range(6)), replace(planned, warnings={"any": " "}).run(range(6))
+    assert 0 < len(quiet.failures) < 6
+    results = {key: value for key, value in counted.values.items() if key.test != "warning"}
+    assert_same(replace(counted, values=results), quiet)
 
 
 def test_a_shard_in_which_everything_failed_can_be_stored(tmp_path):

@@ -25,9 +25,10 @@ def advance(
 ) -> list[OrRefusal[Step]]:
     """Trials of one kind, each with this stage's output added to what came earlier."""
     contexts = each(replace, batch, settings=settings.visible_to(stage))
-    together = [one for one in each(load_method, contexts) if hasattr(one, "fit_together")]
-    if stage is Stage.FIT and together:
-        outputs = together[0].fit_together(contexts)
+    sound = [context for context in contexts if isinstance(context, Context)]
+    method = next(iter(each(load_method, sound[:1])), None)
+    if stage is Stage.FIT and (fit_together := getattr(method, "fit_together", None)):
+        outputs = fit_together(contexts)
     else:
         outputs = each(partial(run_step, stage), contexts)
     return [

@@ -22,9 +22,9 @@ def each(
     results: list[OrRefusal[R]] = []
     for item in items:
         try:
-            if isinstance(item, TrialgapError):
-                raise item
-            results.append(work(item, *arguments, **keywords))
+            results.append(
+                item if isinstance(item, TrialgapError) else work(item, *arguments, **keywords)
+            )
         except TrialgapError as refusal:
             results.append(refusal.with_traceback(None))
     return results

@@ -23,7 +23,7 @@ def contrast_beyond_rounding(record: ArmEstimates, weights: Floats) -> Contrast:
     """
     contrast = record.contrast(weights)
     noise = _ROUNDING * max(map(abs, compress(record.estimate.tolist(), weights.tolist())))
-    if not contrast.se <= noise:
+    if not contrast.se <= noise or math.isnan(contrast.estimate):
         return contrast
     estimate = contrast.estimate if abs(contrast.estimate) > noise else 0.0
     return replace(contrast, estimate=estimate, se=0.0)

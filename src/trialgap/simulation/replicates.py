@@ -27,6 +27,8 @@ from trialgap.simulation.findings import Failure, Findings, Series, readings, wa
 
 _BATCH_TRIALS = 20
 _BATCH_BYTES = 20_000_000
+_BYTES_PER_OUTCOME = 250
+"""What a stage may keep besides its results, such as a design: about that of an MMRM."""
 
 Step = Context[AnalysisSettings]
 
@@ -49,7 +51,7 @@ class Experiment:
         failures, waiting, size = [], iter(replicates), 1
         while batch := list(islice(waiting, size)):
             results, stored = self._analyse(batch)
-            size = max(1, min(_BATCH_TRIALS, _BATCH_BYTES * len(batch) // max(stored, 1)))
+            size = max(1, min(_BATCH_TRIALS, _BATCH_BYTES * len(batch) // stored))
             for replicate, *of_trial in zip(batch, *results, strict=True):
                 for name, result in zip(self.analyses, of_trial, strict=True):
                     if isinstance(result, TrialgapError):
@@ -67,7 +69,7 @@ class Experiment:
         return Context(name, self.seed, trial, next(iter(self.analyses.values())))
 
     def _analyse(self, batch: Sequence[int]) -> tuple[list[list[OrRefusal[Output]]], int]:
-        """Each analysis's results for each trial, and the bytes that their stages took up.
+        """Each analysis's results for each trial, and roughly the bytes that their stages took up.
 
         These are the steps of `run_analysis`, each run once for analyses that agree up to it.
         """
@@ -89,7 +91,9 @@ class Experiment:
         for context in chain.from_iterable(done.values()):
             if isinstance(context, Context):
                 held += [cube.values for cube in context.earlier.cubes.values()]
-        return results, sum({id(part): getattr(part, "nbytes", 0) for part in held}.values())
+        stored = sum({id(part): getattr(part, "nbytes", 0) for part in held}.values())
+        outcomes = sum(context.recorded.outcome.size for context in drawn)
+        return results, stored + _BYTES_PER_OUTCOME * outcomes * len(done)
 
     @cached_property
     def _needs_replicates(self) -> bool:

@@ -87,7 +87,7 @@ def _adjust(context: Step, visit: int) -> Adjustment:
     widths = [
         max([len(problem.constraints), *map(len, problem.models.values())]) for problem in problems
     ]
-    shown = baseline_design(trial, _all_terms(context))
+    shown = baseline_design(trial, _all_terms(context))  # it may refuse a column
     return Adjustment(
         _batch(problems, plain),
         [parameter for problem in problems for parameter in problem.parameters],

@@ -111,7 +111,7 @@ def estimate(context: Step) -> Output:
         ]
         record, evidence, failures = _record(context, position, arms, fits)
         estimates[context.mean_target(assumption, visit)] = record
-        if not context.explains:
+        if not (context.explains or settings.gamma_grid):  # a grid may be refused
             continue
         notes += failures
         for index, (arm, fitted) in enumerate(zip(arms, fits, strict=True)):
