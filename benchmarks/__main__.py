@@ -7,7 +7,15 @@ from pathlib import Path
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
-from benchmarks import against_python, against_r, batching, growth, lost_follow_up, reruns
+from benchmarks import (
+    against_python,
+    against_r,
+    batching,
+    growth,
+    lost_follow_up,
+    reruns,
+    simulations,
+)
 from benchmarks.measuring import UnavailableError
 
 BENCHMARKS = {
@@ -23,6 +31,7 @@ BENCHMARKS = {
     "memory": growth.memory,
     "many_analyses": reruns.many_analyses,
     "rerun": reruns.nothing_changed,
+    "simulations": simulations.papers,
 }
 
 
