@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 from studies.comparison import Study
-from trialgap.config.plan import load_plan
 from trialgap.core.wording import decimals_for, number
 
 FOLDER = Path(__file__).parent
@@ -28,18 +27,6 @@ def markdown(table: pd.DataFrame) -> str:
 def with_error(value: float, error: float) -> str:
     decimals = max(0, decimals_for(error) - 1)
     return f"{number(value, decimals)} ({number(error, decimals)})"
-
-
-def sizes(name: str) -> pd.DataFrame:
-    """Each simulation's size and measured cost, and what the paper's size would cost."""
-    planned = load_plan(FOLDER / name / "config.yaml").simulations
-    runs = STUDIES[name].ours.groupby("simulation", sort=False)["replicates"].first()
-    costs = pd.read_csv(FOLDER / "costs.csv").query("study == @name").set_index("simulation")
-    table = costs.loc[runs.index].assign(
-        run=runs, paper=[planned[simulation].replicates_at("paper") for simulation in runs.index]
-    )
-    minutes = table["cpu_seconds"] / table["replicates"] / 60
-    return table.assign(minutes=minutes * table["run"], paper_minutes=minutes * table["paper"])
 
 
 def agreement(name: str) -> str:
@@ -99,7 +86,7 @@ def filled_page(template: str, **names: object) -> str:
 
 
 def render() -> str:
-    tables = {table.__name__: table for table in (agreement, pooled, sizes)}
+    tables = {table.__name__: table for table in (agreement, pooled)}
     return filled_page("validation.md.jinja", studies=STUDIES, **tables)
 
 

@@ -6,7 +6,7 @@ seed: 2022
 simulations:
   # Tables 1, 2 and 4 to 6. A ratio of 0.8 is the null hypothesis.
   power:
-    replicates: {quick: 5, validation: 400, paper: 2000}
+    replicates: {quick: 5, validation: 2000, paper: 2000}
     per_shard: 100
     parameters: &defaults {ratio: 0.8, shortfall: 0}
     grid:

@@ -7,8 +7,8 @@ seed: 2023
 simulations:
   # Table 1.
   balanced: &balanced
-    replicates: {quick: 2, validation: 120, paper: 1000}
-    per_shard: 40
+    replicates: {quick: 2, validation: 1000, paper: 1000}
+    per_shard: 200
     parameters: &defaults
       ratio: 0.8  # of the two effects over placebo; 0.8 is the null hypothesis
       variance_e: 0.34
@@ -20,9 +20,9 @@ simulations:
       gamma_sine: 0.12
     grid:
       case: &cases  # arm E's model of being observed
-        E1: &e1 {response: {Z: $slope}}
+        E1: {response: {Z: $slope}}
         E2: &e2 {response: {Z: $slope, Y: $gamma}}
-        E3: &e3 {response: {sin_z: $slope, Y: $gamma_sine}}
+        E3: {response: {sin_z: $slope, Y: $gamma_sine}}
         E4: &e4 {response: {Z: $slope, "Z:Y": $gamma}}
       n: &per_arm {50: {total: 150}, 100: {total: 300}, 150: {total: 450}}
     trial: &trial
@@ -55,36 +55,28 @@ simulations:
                procedure: wald, alpha: 0.05}
         regression: {<<: *ipw, estimator: regression}
         aipw: {<<: *ipw, estimator: aipw}
-        complete_case: &complete_case {method: complete_case, bootstrap: 2, tests: *tests}
+        complete_case: {method: complete_case, bootstrap: 2, tests: *tests}
       calibration: {<<: *ipw, fit: calibration}  # not in the paper
-
-  # Table 1's complete cases cost little, so they can have the paper's size.
-  balanced_complete_case:
-    <<: *balanced
-    replicates: {quick: 2, validation: 1000, paper: 1000}
-    per_shard: 1000
-    analyses: {complete_case: *complete_case}
 
   # Table 1's scenarios with trialgap's defaults, which profile over gamma and need no bootstrap.
   balanced_profile: &profile
     <<: *balanced
-    replicates: {quick: 2, validation: 1000, paper: 1000}
     per_shard: 1000
     analyses:
       profile: {method: nonignorable, covariates: [Z], instruments: [U], tests: *tests}
 
   # Table 2.
   unbalanced: &study
-    replicates: {quick: 2, validation: 16, paper: 1000}
-    per_shard: 16
+    replicates: {quick: 2, validation: 1000, paper: 1000}
+    per_shard: 100
     parameters: *defaults
     grid:
       case: {E2: *e2}
       allocation:  # E:R:P
         <<: &allocations
           "2:1:1": &double {arms: {P: 1, R: 1, E: 2}}
-          "2:2:1": &two_two_one {arms: {P: 1, R: 2, E: 2}}
-          "3:2:1": &three_two_one {arms: {P: 1, R: 2, E: 3}}
+          "2:2:1": {arms: {P: 1, R: 2, E: 2}}
+          "3:2:1": {arms: {P: 1, R: 2, E: 3}}
         "3:1:1": {arms: {P: 1, R: 1, E: 3}}
         "3:3:1": {arms: {P: 1, R: 3, E: 3}}
         "4:1:1": {arms: {P: 1, R: 1, E: 4}}
@@ -104,31 +96,20 @@ simulations:
       case: {E2: *e2}
 
   # Table A1.
-  noisy_balanced:
+  noisy_balanced: &appendix
     <<: *study
+    replicates: {quick: 2, validation: 200, paper: 1000}
     grid:
       scenario: &noisy
-        B: &b {variance_e: 0.8, variance_r: 0.8, variance_p: 0.5}
+        B: {variance_e: 0.8, variance_r: 0.8, variance_p: 0.5}
         C: &c {variance_e: 1.0, variance_r: 1.0, variance_p: 0.5}
       case: *cases
       n: *per_arm
 
   # Table A2.
   noisy_unbalanced:
-    <<: *study
+    <<: *appendix
     grid: {scenario: *noisy, allocation: *allocations, case: *cases, total: [200, 300, 400]}
-
-  # The scenarios of Table A2 that disagreed at the validation size, on more trials.
-  recheck:
-    <<: *study
-    replicates: {quick: 2, validation: 150, paper: 1000}
-    per_shard: 150
-    grid:
-      cell:
-        B 2:2:1 E1 400: {<<: [*b, *two_two_one, *e1], total: 400}
-        B 2:2:1 E4 300: {<<: [*b, *two_two_one, *e4], total: 300}
-        C 3:2:1 E3 200: {<<: [*c, *three_two_one, *e3], total: 200}
-        C 3:2:1 E3 300: {<<: [*c, *three_two_one, *e3], total: 300}
 
   # The defaults in harder trials than the paper's. Arm E loses 12% at gamma 1, and 44% at -1.
   harder_profile:
@@ -142,8 +123,7 @@ simulations:
 
   # Figures 1, 2 and A1 to A4. Their "a = 0.2" is read as 0.2 above the null ratio.
   power: &power
-    <<: *study
-    replicates: {quick: 2, validation: 5, paper: 1000}
+    <<: *appendix
     grid:
       allocation: &two_allocations {"1:1:1": {}, "2:1:1": *double}
       case: *cases

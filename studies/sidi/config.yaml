@@ -7,7 +7,7 @@ seed: 2020
 simulations:
   # Table 1. Without dropout, complete cases are the full data.
   mcar:
-    replicates: {quick: 10, validation: 5000, paper: 10000}
+    replicates: {quick: 10, validation: 10000, paper: 10000}
     per_shard: 2500
     parameters: &defaults {x2: 0, y_c: 0, y_t: 0, dropout: 0.2}
     grid:
@@ -44,10 +44,10 @@ simulations:
 
   # Figure 1.
   mar:
-    replicates: {quick: 5, validation: 500, paper: 10000}
+    replicates: {quick: 5, validation: 10000, paper: 10000}
     per_shard: 500
     parameters: {<<: *defaults, x2: 0.015}
-    grid: &all_rates {design: *designs, dropout: [0.05, 0.1, 0.15, 0.2]}
+    grid: {design: *designs, dropout: [0.05, 0.1, 0.15, 0.2]}
     trial: *trial
     truths: *truths
     analyses: &complete_cases
@@ -55,13 +55,13 @@ simulations:
       cca_fm: {<<: *cca, interval: farrington_manning}
       cca_wn: {<<: *cca, interval: newcombe}
 
-  # Table 2 and Figures 2 and 3: dropout for lack of efficacy. The paper's printed coefficients
-  # are mixed up; β_Y = -0.4 and β_TY = -0.8 give its biases.
-  mnar:
-    replicates: {quick: 3, validation: 400, paper: 10000}
-    per_shard: 200
+  # Table 2: dropout for lack of efficacy. The paper's printed coefficients are mixed up;
+  # β_Y = -0.4 and β_TY = -0.8 give its biases.
+  mnar: &mnar
+    replicates: {quick: 3, validation: 10000, paper: 10000}
+    per_shard: 500
     parameters: &lack_of_efficacy {<<: *defaults, y_c: -0.4, y_t: -1.2, k_sd: 0.05}
-    grid: *all_rates
+    grid: {design: *designs, dropout: [0.2]}
     trial: *trial
     truths: *truths
     analyses:
@@ -78,9 +78,16 @@ simulations:
       mi_wn: {<<: *mi, interval: newcombe_plug_in}
       mi_wn_pooled: {<<: *mi, interval: newcombe}  # trialgap's default; not in the paper
 
+  # Figures 2 and 3: the same with less dropout.
+  mnar_curves:
+    <<: *mnar
+    replicates: {quick: 3, validation: 1000, paper: 10000}
+    per_shard: 250
+    grid: {design: *designs, dropout: [0.05, 0.1, 0.15]}
+
   # Figure 4. The text does not give its multipliers, so these surround the one used above.
   multiplier:
-    replicates: {quick: 5, validation: 500, paper: 10000}
+    replicates: {quick: 5, validation: 10000, paper: 10000}
     per_shard: 500
     parameters: {<<: [*lack_of_efficacy, *last]}
     grid: {k_sd: [0.05, 0.1], k: [0.65, 0.7, 0.75, 0.8, 0.85]}

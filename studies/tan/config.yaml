@@ -6,7 +6,7 @@ seed: 2020
 simulations:
   # Table 1. The covariates' moments and the two regressions are those of ACTG 175.
   actg:
-    replicates: {quick: 2, validation: 100, paper: 1000}
+    replicates: {quick: 2, validation: 1000, paper: 1000}
     per_shard: 50
     grid:
       n: {2139: {arms: {control: 1, treated: 3}, total: 2139},
@@ -55,7 +55,7 @@ simulations:
 
   # Table 2. As printed, the nonlinear effect is -10; its arms are swapped here to give 10.
   shape:
-    replicates: &replicates {quick: 3, validation: 200, paper: 1000}
+    replicates: &replicates {quick: 3, validation: 1000, paper: 1000}
     per_shard: 100
     parameters: {covariates: [X1, X2, X3]}
     grid:
@@ -118,7 +118,7 @@ simulations:
   # Table 5. The digits say which models are used: the right and the wrong response model, then
   # the right and the wrong outcome model, first in the treated arm and then in the control.
   robust_missing:
-    replicates: {quick: 3, validation: 300, paper: 1000}
+    replicates: {quick: 3, validation: 1000, paper: 1000}
     per_shard: 100
     parameters:
       p: [S2]
