@@ -130,7 +130,8 @@ simulations:
       total: [150, 300, 450]
       ratio: [1, 1.2, 1.4]
 
-  # Figures A5 to A8. The text gives neither their sizes nor their axes' ranges.
+  # Figures A5 to A8. The text does not give their axes' ranges. One size and one effect stand
+  # for the four of each figure.
   power_by_slope:
     <<: *power
     parameters: &powered {<<: *defaults, total: 300, ratio: 1.2}
