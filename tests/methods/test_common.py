@@ -242,6 +242,46 @@ def test_a_level_without_outcomes_is_no_obstacle_wherever_it_sorts(case):
     assert_same_but_for_chance(*found)
 
 
+def resamples_covariates(case):
+    scored = case.kind in ("continuous", "binary")
+    return scored and case.settings().covariates and "bootstrap" in case.fields
+
+
+def with_a_rare_level(name):
+    rare = SUBJECTS.groupby(["arm", SUBJECTS.y3.notna()]).cumcount() < 2
+    return SUBJECTS.assign(site=SUBJECTS.site.mask(rare, name))
+
+
+def resampling_sites(case):
+    own = {
+        "conditional_mean": {"resampling": "bootstrap", "assumptions": ["mar", "placebo_washout"]},
+        "nonignorable": {
+            "variance": "bootstrap",
+            "gamma": 0.05,
+            "instruments": [],
+            "tolerated_failures": 0.9,
+        },
+    }
+    return {"covariates": ["x", "site"], **adjusted(case), **own.get(case.method, {})}
+
+
+@cases(given=lambda case: resamples_covariates(case) and case.method != "tsiatis")
+def test_a_level_that_resamples_lose_in_an_arm_may_sort_anywhere(case):
+    """Not so under forward selection, whose candidates are differences from the first level."""
+    views = (case.run(with_a_rare_level(name), **resampling_sites(case)) for name in "az")
+    assert_same(*map(estimates, views))
+
+
+@cases(given=resamples_covariates)
+def test_rounding_decides_nothing_where_resamples_lose_a_level(case):
+    frame = with_a_rare_level("a")
+    first, rescaled = (
+        estimates(case.run(one, **resampling_sites(case)))
+        for one in (frame, frame.assign(x=3 * frame.x))
+    )
+    assert_allclose(first.se, rescaled.se, rtol=1e-7)
+
+
 @with_covariates
 def test_the_indicator_of_a_dropouts_missing_covariate_is_no_obstacle(case):
     lost = SUBJECTS.index == 1

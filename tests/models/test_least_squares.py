@@ -25,7 +25,16 @@ def test_each_replicate_matches_statsmodels_even_when_it_loses_a_rare_column(dat
         design.in_original_units(fit.coefficients), fit.kept, weights, strict=True
     ):
         assert_allclose(found[kept], sm.WLS(y, x[:, kept], row).fit().params, rtol=1e-8)
-        assert not found[~kept].any()
+
+
+@pytest.mark.parametrize("lost", [0, 1, 2])
+def test_a_lost_level_is_predicted_as_the_average_of_the_others(lost):
+    level = np.repeat([0, 1, 2], [2, 3, 5])
+    means = np.array([1.0, 4.0, 9.0])
+    design = ScaledDesign.of(np.column_stack([np.ones(10), level == 1, level == 2]))
+    fit = fit_least_squares(design, means[level], 1.0 * (level != lost)[None])
+    expected = np.where(level == lost, means[level][level != lost].mean(), means[level])
+    assert_allclose(design.matrix @ fit.coefficients[0], expected)
 
 
 def test_a_replicate_without_subjects_keeps_no_column(data):

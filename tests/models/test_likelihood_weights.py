@@ -102,6 +102,20 @@ def test_a_redundant_constraint_is_dropped_and_flagged_if_it_cannot_be_met(point
     assert_allclose(found.weights, solve(points[:, :1], [0.3]).weights)
 
 
+@pytest.mark.parametrize("lost", [0, 1, 2])
+def test_a_lost_levels_share_goes_to_the_others_by_their_sizes(lost):
+    sizes, wanted = np.array([2, 3, 5]), np.array([0.3, 0.3, 0.4])
+    level, left = np.repeat([0, 1, 2], sizes), sizes * (np.arange(3) != lost)
+    design = ScaledDesign(
+        np.column_stack([np.ones(10), level == 1, level == 2]), np.zeros(3), np.ones(3)
+    )
+    constraints = Constraints(design, np.empty((1, 0, 10)))
+    found = solve_weights(constraints, np.array([[1, *wanted[1:]]]), 1.0 * (level != lost)[None])
+    expected = (left > 0) * wanted + wanted[lost] * left / left.sum()
+    assert_allclose(np.bincount(level, found.weights[0]), expected, atol=1e-9)
+    assert found.unmet[0]
+
+
 def test_a_replicate_without_subjects_fails_alone(points):
     found = solve(points, [0.1, 0, 0], np.array([np.zeros(20), np.ones(20)]))
     assert np.isnan(found.weights).any(axis=1).tolist() == [True, False]

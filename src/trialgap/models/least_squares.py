@@ -1,7 +1,7 @@
 """Least squares, solved for many rows of subject weights at once.
 
-A resample can lose a rare level, so a column that adds nothing to the ones before it is left
-out of that replicate instead of stopping it.
+A resample can lose a rare level. That does not stop it: of the coefficients that then fit equally
+well, `smallest_alike` picks one that does not depend on how the levels are coded.
 """
 
 from dataclasses import dataclass
@@ -37,6 +37,12 @@ class ScaledDesign:
     @property
     def width(self) -> int:
         return len(self.scales)
+
+    @cached_property
+    def spread(self) -> Floats:
+        """(columns, columns): β'Sβ is the variance of these rows' predictions."""
+        centred = self.matrix - self.matrix.mean(axis=0)
+        return centred.T @ centred / len(centred)
 
     def rows(self, chosen: Ints) -> Self:
         return type(self)(self.matrix[chosen], self.centres, self.scales)
@@ -112,10 +118,22 @@ def solve_kept(moments: Floats, right: Floats, kept: Bools) -> Floats:
     return np.linalg.solve(moments, right).astype(float, copy=False)
 
 
+def smallest_alike(moments: Floats, kept: Bools, size: Floats) -> Floats:
+    """(B, p, p): maps β to the least β'·size·β that predicts the same for a replicate's subjects.
+
+    With a design's `spread` as the size, a level that was lost gets the average prediction.
+    """
+    identity = np.eye(kept.shape[1])
+    unseen = (identity - solve_kept(moments, moments, kept)) * ~kept[:, None, :]
+    sized = unseen.mT @ size
+    squares = sized @ unseen
+    return identity - unseen @ solve_kept(squares, sized, independent_columns(squares))
+
+
 @dataclass(frozen=True)
 class LeastSquaresFit:
     coefficients: Floats
-    """(replicates, columns), for the scaled design; zero where a column is not kept."""
+    """(replicates, columns), for the scaled design."""
     kept: Bools
     """(replicates, columns). None is kept in a replicate without subjects."""
 
@@ -127,7 +145,12 @@ def fit_least_squares(design: ScaledDesign, outcome: Floats, weights: Floats) ->
     kept = independent_columns(moments)
     # Measuring from one of the outcomes keeps a large mean from costing precision.
     right = weights @ (design.matrix * (outcome - outcome[0])[:, None])
-    coefficients = solve_kept(moments, right[:, :, None], kept)[:, :, 0]
+    solutions = solve_kept(moments, right[:, :, None], kept)
+    if (short := ~kept.all(axis=1)).any():
+        solutions[short] = (
+            smallest_alike(moments[short], kept[short], design.spread) @ solutions[short]
+        )
+    coefficients = solutions[:, :, 0]
     coefficients[:, 0] += outcome[0]
     return LeastSquaresFit(coefficients, kept)
 

@@ -11,7 +11,13 @@ from typing import Self
 import numpy as np
 
 from trialgap.core.arrays import Bools, Floats, Ints
-from trialgap.models.least_squares import ScaledDesign, independent_columns, shares, solve_kept
+from trialgap.models.least_squares import (
+    ScaledDesign,
+    independent_columns,
+    shares,
+    smallest_alike,
+    solve_kept,
+)
 
 ARTIFICIAL_DISTANCE = 1.9
 """The paper's s: the Mahalanobis distance from the target to the first artificial point."""
@@ -90,20 +96,33 @@ def solve_weights(constraints: Constraints, targets: Floats, counts: Floats) -> 
     base = shares(counts)
     moments = constraints.cross_products(base)
     kept = independent_columns(moments)
-    weights, multipliers, solved = _maximise(constraints, targets, base, moments, kept)
+    within_reach = _within_reach(constraints.fixed, targets, moments, kept)
+    weights, multipliers, solved = _maximise(constraints, within_reach, base, moments, kept)
     augmented = ~solved & kept[:, 0]
     outside = np.flatnonzero(augmented)
     size = max(1, _MAX_DENSE_CELLS // (targets.shape[1] * counts.shape[1]))
     for start in range(0, len(outside), size):
         rows = outside[start : start + size]
         weights[rows], multipliers[rows] = _solve_augmented(
-            constraints.take(rows), targets[rows], counts[rows], moments[rows], kept[rows]
+            constraints.take(rows), within_reach[rows], counts[rows], moments[rows], kept[rows]
         )
     unmet = np.zeros(len(counts), dtype=bool)
     if not kept.all():
         gaps = np.abs(constraints.totals(weights) - targets)
         unmet = solved & (gaps > _BALANCE_TOLERANCE).any(axis=1)
     return LikelihoodWeights(weights, multipliers, kept, augmented, unmet)
+
+
+def _within_reach(fixed: ScaledDesign, targets: Floats, moments: Floats, kept: Bools) -> Floats:
+    """The targets, with a lost level's share spread over the other levels.
+
+    Dropping its constraint alone would give all of it to whichever level comes first.
+    """
+    own, moved = slice(fixed.width), targets.copy()
+    if (short := kept[:, 0] & ~kept[:, own].all(axis=1)).any():
+        least = smallest_alike(moments[short, own, own], kept[short, own], fixed.spread)
+        moved[short, own] = np.vecdot(least.mT, targets[short, None, own])
+    return moved
 
 
 def _maximise(

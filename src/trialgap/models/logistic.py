@@ -9,7 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from trialgap.core.arrays import Bools, Floats
-from trialgap.models.least_squares import ScaledDesign, weighted_sums
+from trialgap.models.least_squares import (
+    ScaledDesign,
+    independent_columns,
+    smallest_alike,
+    weighted_sums,
+)
 
 _MAX_ITERATIONS = 100
 _MAX_FIRTH_ITERATIONS, _FIRTH_TOLERANCE, _LONGEST_STEP = 1000, 1e-9, 2.0
@@ -65,15 +70,25 @@ def fit_logistic(
     """Maximum likelihood for a (rows, columns) design and each row of (replicates, rows) weights.
 
     `outcome` lies in [0, 1], and may have a row for each replicate. So may `start`, which is
-    usually the plain fit. Coefficients that a replicate leaves undetermined stay near their start.
+    usually the plain fit. Coefficients that a replicate leaves undetermined stay at their start.
     """
     weights = np.ones((1, len(design))) if weights is None else weights
     to_design = orthonormalising_map(design)
     basis = design @ to_design
-    position = np.zeros((len(weights), basis.shape[1]))
+    width = basis.shape[1]
+    squares = ScaledDesign(basis, np.zeros(width), np.ones(width))
+    origin = np.zeros((len(weights), width))
     if start is not None:
-        position += start @ (design.T @ basis)
-    converged, separated = _maximise(basis, np.asarray(outcome, dtype=float), weights, position)
+        origin += start @ (design.T @ basis)
+    position = origin.copy()
+    converged, separated = _maximise(squares, np.asarray(outcome, dtype=float), weights, position)
+    if not weights.all():
+        # Where a replicate says nothing, a step is rounding error divided by the ridge.
+        moments = squares.cross_products(1.0 * (weights > 0))
+        kept = independent_columns(moments)
+        if (short := ~kept.all(axis=1)).any():
+            least = smallest_alike(moments[short], kept[short], np.eye(width))
+            position[short] = origin[short] + np.vecdot(least, (position - origin)[short, None])
     return LogisticFit(position @ to_design.T, converged, separated)
 
 
@@ -138,7 +153,7 @@ def orthonormalising_map(design: Floats) -> Floats:
 
 
 def _maximise(
-    basis: Floats, outcome: Floats, weights: Floats, position: Floats
+    squares: ScaledDesign, outcome: Floats, weights: Floats, position: Floats
 ) -> tuple[Bools, Bools]:
     """Move `position` to the maximum, in place; say which rows converged and which separated."""
     converged, separated = np.zeros((2, len(weights)), dtype=bool)
@@ -146,8 +161,7 @@ def _maximise(
     weights = weights[active] / weights[active].mean(axis=1, keepdims=True)
     outcome = np.atleast_2d(outcome)
     outcome = outcome[active] if len(outcome) > 1 else outcome
-    width = basis.shape[1]
-    squares = ScaledDesign(basis, np.zeros(width), np.ones(width))
+    basis, width = squares.matrix, squares.width
     longest_row = np.sqrt(np.vecdot(basis, basis).max(initial=0.0))
 
     def exceeds(coefficients: Floats, weights: Floats, limits: Floats) -> Bools:
