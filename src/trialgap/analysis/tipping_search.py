@@ -1,8 +1,9 @@
 """Tipping points: how far the missing outcomes must depart before a test's decision changes."""
 
 import math
-from collections.abc import Callable, Iterator
-from functools import cache, partial
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import cache, lru_cache, partial
 from itertools import pairwise, product
 from typing import Any
 
@@ -14,7 +15,7 @@ from trialgap.analysis.questions import Decider, Question, answer
 from trialgap.config.analyses.common_settings import TippingSettings
 from trialgap.config.hypothesis_settings import TippingPoint
 from trialgap.core.errors import ConfigError
-from trialgap.core.outputs import Output, table_from_rows
+from trialgap.core.outputs import Output, Row, Target, table_from_rows
 from trialgap.core.record import is_ratio
 from trialgap.hypotheses.differences import Decision
 from trialgap.methods.context import Stress, load_method
@@ -30,17 +31,17 @@ def tipping_points(context: Step, questions: list[Question]) -> Output:
         raise ConfigError(
             "tipping_point: add a superiority, non-inferiority, equivalence or trend test."
         )
-    method = load_method(context)
     stresses = {
-        target: method.stress(context, target)
+        target: _stress(context, target, remembered=len(questions))
         for target in dict.fromkeys(question.target for question in questions)
     }
-    roots: list[dict[str, Any]] = []
-    cells: list[dict[str, Any]] = []
-    for number, question in enumerate(questions, start=1):
-        search = _Search(context, question, stresses[question.target], settings.tipping_point)
-        roots += [{"map": number, **row} for row in search.roots()]
-        cells += [{"map": number, **row} for row in search.cells()]
+    searches = [
+        _Search(context, one, stresses[one.target], settings.tipping_point) for one in questions
+    ]
+    roots = _numbered([search.roots() for search in searches])
+    # Point by point, so that the tests of one target share its estimates there.
+    by_point = zip(*(search.cells() for search in searches), strict=True)
+    cells = _numbered(zip(*by_point, strict=True))
     return Output(
         tables={"tipping_points": table_from_rows(roots), "tipping_map": table_from_rows(cells)}
     )
@@ -49,8 +50,19 @@ def tipping_points(context: Step, questions: list[Question]) -> Output:
 def tipping_roots(context: Step, question: Question, decide: Decider) -> list[dict[str, Any]]:
     """Without a map, whether or not the analysis asks for one. `decide` takes `on_measure`."""
     settings = getattr(context.settings, "tipping_point", None) or TippingPoint()
-    stress = load_method(context).stress(context, question.target)
+    stress = _stress(context, question.target)
     return list(_Search(context, question, stress, settings, decide).roots())
+
+
+def _stress(context: Step, target: Target, remembered: int = 0) -> Stress:
+    """Without Monte Carlo errors, which no search reads. It remembers its latest estimates."""
+    stress = load_method(context).stress(replace(context, results_only=True), target)
+    at = lru_cache(remembered)(lambda *values: stress.estimates(np.array(values)))
+    return replace(stress, estimates=lambda values: at(*values))
+
+
+def _numbered(maps: Iterable[Iterable[Row]]) -> list[Row]:
+    return [{"map": number, **row} for number, rows in enumerate(maps, start=1) for row in rows]
 
 
 class _Search:
