@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -16,6 +16,20 @@ _CHUNK_CELLS = 2_000_000
 _CACHE_CELLS = 20_000
 _LEAST_SHAPE = 0.05
 """Much below this, all of a stratum's weights could underflow."""
+
+
+class _Strata(NamedTuple):
+    stratum: Ints
+    """Each subject's, counted from zero."""
+    sizes: Ints
+    members: Ints
+    """The subjects in order of stratum; each stratum begins at its entry of `starts`."""
+    starts: Ints
+
+    @classmethod
+    def of(cls, codes: Ints) -> Self:
+        _, stratum, sizes = np.unique(codes, return_inverse=True, return_counts=True)
+        return cls(stratum, sizes, np.argsort(stratum, kind="stable"), np.cumsum(sizes) - sizes)
 
 
 @dataclass(frozen=True)
@@ -52,33 +66,37 @@ class Resampling:
             yield from ((rows, self._draw(rng, rows)) for rows in blocks)
 
     def _draw(self, rng: np.random.Generator, rows: slice) -> Floats:
-        count, subjects = rows.stop - rows.start, len(self.strata)
+        count = rows.stop - rows.start
         if self.scheme == "jackknife":
-            return 1.0 - np.eye(count, subjects, k=rows.start)
-        _, stratum, sizes = np.unique(self.strata, return_inverse=True, return_counts=True)
-        members = np.argsort(stratum, kind="stable")
-        starts = np.cumsum(sizes) - sizes
-        if self.scheme == "exponential":
-            shapes = np.maximum(1 - 2 / sizes, _LEAST_SHAPE)[stratum] if self.small_strata else 1.0
-            weights = rng.standard_gamma(shapes, (count, subjects))
-            means = np.add.reduceat(weights[:, members], starts, axis=1) / sizes
-            scaled: Floats = weights / means[:, stratum]
-            return scaled
-        # Each subject's slot draws from its own stratum, so relabelling strata changes nothing.
-        slots, worth = np.arange(subjects), np.ones(subjects)
+            return 1.0 - np.eye(count, len(self.strata), k=rows.start)
+        draw = self._exponential if self.scheme == "exponential" else self._bootstrap
+        return draw(rng, count, _Strata.of(self.strata))
+
+    def _exponential(self, rng: np.random.Generator, count: int, strata: _Strata) -> Floats:
+        stratum, sizes, members, starts = strata
+        shapes = np.maximum(1 - 2 / sizes, _LEAST_SHAPE)[stratum] if self.small_strata else 1.0
+        weights = rng.standard_gamma(shapes, (count, len(stratum)))
+        means = np.add.reduceat(weights[:, members], starts, axis=1) / sizes
+        scaled: Floats = weights / means[:, stratum]
+        return scaled
+
+    def _bootstrap(self, rng: np.random.Generator, count: int, strata: _Strata) -> Floats:
+        """Each subject's slot draws from its own stratum, so relabelling strata changes nothing."""
+        stratum, sizes, members, starts = strata
+        subjects = len(stratum)
+        slots: Ints | slice = slice(None)
+        worth = np.ones(subjects)
         if self.small_strata:
-            slots = np.setdiff1d(slots, members[starts[sizes > 1]])
+            slots = np.setdiff1d(np.arange(subjects), members[starts[sizes > 1]])
             worth = (sizes / np.maximum(sizes - 1, 1))[stratum]
         weights, widths, firsts = np.empty((count, subjects)), 1.0 * sizes[stratum], starts[stratum]
         for block in row_blocks(count, subjects, _CACHE_CELLS):
             own = rng.random(out=weights[block])
             own *= widths
-            drawn = members.take(own.astype(np.intp) + firsts)
-            drawn = drawn[:, slots] if self.small_strata else drawn
+            drawn = members.take(own.astype(np.intp) + firsts)[:, slots]
             drawn += subjects * np.arange(len(own))[:, None]
-            np.multiply(
-                np.bincount(drawn.ravel(), minlength=own.size).reshape(own.shape), worth, own
-            )
+            times = np.bincount(drawn.ravel(), minlength=own.size)
+            np.multiply(times.reshape(own.shape), worth, out=own)
         return weights
 
 
