@@ -42,7 +42,8 @@ class ScaledDesign:
     def spread(self) -> Floats:
         """(columns, columns): β'Sβ is the variance of these rows' predictions."""
         centred = self.matrix - self.matrix.mean(axis=0)
-        return centred.T @ centred / len(centred)
+        covariance: Floats = centred.T @ centred / len(centred)
+        return covariance
 
     def rows(self, chosen: Ints) -> Self:
         return type(self)(self.matrix[chosen], self.centres, self.scales)

@@ -84,7 +84,7 @@ def fit_logistic(
     converged, separated = _maximise(squares, np.asarray(outcome, dtype=float), weights, position)
     if not weights.all():
         # Where a replicate says nothing, a step is rounding error divided by the ridge.
-        moments = squares.cross_products(1.0 * (weights > 0))
+        moments = squares.cross_products(np.sign(weights))
         kept = independent_columns(moments)
         if (short := ~kept.all(axis=1)).any():
             least = smallest_alike(moments[short], kept[short], np.eye(width))
