@@ -1,5 +1,7 @@
 """Compare an archived intermediate with its replayed twin."""
 
+import json
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -33,6 +35,8 @@ def differing_numbers(
         same_rows = len(before) == len(after) and before.select(labels).equals(after.select(labels))
         if not same_rows and (after := _rows_like(before, after, labels)) is None:
             return None, False
+        if {"field", "shape", "position"} <= {*labels} and "value" in numbers:
+            before = _with_noise_turned(before, after)
         count = sum(_differing(before[name], after[name], tally) for name in numbers)
         return count, same_rows and old.schema_arrow == new.schema_arrow
     except (ValueError, KeyError, OSError, pa.ArrowException):
@@ -50,6 +54,25 @@ def _differing(archived: pa.ChunkedArray, replayed: pa.ChunkedArray, tally: Tall
     sizes = np.abs(np.asarray(replayed, dtype=float))
     sizes = sizes[np.isfinite(sizes)]
     return int(tally.compare(archived, replayed, np.median(sizes) if sizes.size else 0.0).sum())
+
+
+def _with_noise_turned(archived: pa.Table, replayed: pa.Table) -> pa.Table:
+    """A record's `variance_noise` is a matrix root: any rotation of it gives the same df, and
+    rounding chooses one. So turn each archived root that differs towards the replayed one."""
+    old, new = np.asarray(archived["value"]).copy(), np.asarray(replayed["value"])
+    position = np.where(np.asarray(replayed["field"]) == "variance_noise", replayed["position"], 0)
+    for start in np.flatnonzero(position == 1).tolist():
+        shape = json.loads(replayed["shape"][start].as_py())
+        rows = slice(start, start + math.prod(shape))
+        is_whole = np.array_equal(position[rows], 1 + np.arange(math.prod(shape)))
+        if is_whole and Tally().compare(old[rows], new[rows]).any():
+            root, target = (values[rows].reshape(shape[0], -1) for values in (old, new))
+            with np.errstate(all="ignore"):
+                product = target @ root.T
+            if np.isfinite(product).all():
+                left, _, right = np.linalg.svd(product)
+                old[rows] = (left @ right @ root).ravel()
+    return archived.set_column(archived.schema.get_field_index("value"), "value", pa.array(old))
 
 
 def _rows(file: pq.ParquetFile) -> int:
