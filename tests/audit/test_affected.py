@@ -4,11 +4,15 @@ from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from tests.support import make_trial
 from trialgap.audit import affected
+from trialgap.audit.data_files import DataFiles
 from trialgap.audit.revisions import Case
+from trialgap.config.trial_settings import TrialSettings
+from trialgap.ingest import load_trial
 
 ARM = np.arange(40) % 2
 SCORES = np.random.default_rng(3).normal(size=(40, 2))
@@ -16,6 +20,23 @@ SCORES = np.random.default_rng(3).normal(size=(40, 2))
 
 def case(trial, trial_settings=None, **settings):
     return Case(settings, trial_settings or {}, lambda: trial)
+
+
+def case_in(folder, covariates=(), settings=None, **keys):
+    keys = {"path": "data", "subject": "id", "arm": "arm", "control": "A", "outcome": "y"} | keys
+    trial = TrialSettings.model_validate(keys)
+    return Case(
+        settings or {},
+        trial.model_dump(mode="json"),
+        lambda: load_trial(trial, folder, covariates=covariates),
+        files=DataFiles(folder, trial, covariates),
+    )
+
+
+def long_table(visits, numbers=None):
+    rows = [(i, "AB"[i % 2], visit, i / 2) for i in range(4) for visit in visits]
+    table = pd.DataFrame(rows, columns=["id", "arm", "visit", "y"])
+    return table if numbers is None else table.assign(visitn=numbers * 4)
 
 
 def row(**cells):
@@ -44,6 +65,104 @@ def test_visit_order():
     assert not affected.visits_defy_their_labels(case(replace(trial, visits=("V3", "V9")), long))
 
 
+@pytest.mark.parametrize(
+    ("visits", "numbers", "keys", "expected"),
+    [
+        (["Early", "Late", "Middle"], [1, 3, 2], {}, True),
+        (["Early", "Late", "Middle"], [1, 2, 3], {}, False),
+        (["Early", "Late", "Middle"], None, {}, False),
+        (["Early", "Late", "Middle"], [1, 3, 2], {"visits": ["Early", "Middle", "Late"]}, False),
+        (["Base", "Week 12", "Week 4"], None, {"baseline": {"visit": "Base"}}, True),
+        (["Week 1", "Week 12", "Week 4"], [1, 12, 4], {}, False),
+    ],
+)
+def test_alphabetical_codes(tmp_path, visits, numbers, keys, expected):
+    long_table(visits, numbers).astype({"visit": "category"}).to_stata(tmp_path / "data")
+    assert affected.visits_were_misordered(case_in(tmp_path, visit="visit", **keys)) == expected
+
+
+@pytest.mark.parametrize(
+    ("baseline", "numbers", "expected"),
+    [("Base", [2, 3, 1], True), ("Base", [1, 3, 2], False), ("End", [2, 3, 1], False)],
+)
+def test_a_visit_before_the_baseline(tmp_path, baseline, numbers, expected):
+    table = long_table(["Base", "End", "Screening"], numbers)
+    table.astype({"visit": "category"}).to_stata(tmp_path / "data")
+    files = case_in(tmp_path, visit="visit", baseline={"visit": baseline}).files
+    assert affected.baseline_was_misplaced(files) == expected
+
+
+@pytest.mark.parametrize(
+    ("event", "numbers", "moved", "refused"),
+    [
+        ("V9,rescue", [1, 3, 2], True, False),
+        ("V9,rescue", [1, 2, 3], False, False),
+        ("V9,rescue", None, False, False),
+        ("V2,rescue", [1, 3, 2], False, False),
+        ("V9,none", [1, 3, 2], False, False),
+        ("V9,rescue", [2, 1, 3], False, True),
+        ("V2,rescue", [2, 1, 3], False, False),
+    ],
+)
+def test_an_event_at_an_omitted_visit(tmp_path, event, numbers, moved, refused):
+    long_table(["V1", "V2", "V9"], numbers).to_csv(tmp_path / "data", index=False)
+    (tmp_path / "events").write_text(f"id,visit,why\n0,V2,rescue\n1,,none\n2,{event}\n")
+    events = {"path": "events", "visit": "visit", "reason": "why", "no_event": "none"}
+    found = case_in(tmp_path, visit="visit", visits=["V1", "V2"], events=events)
+    assert affected.event_has_no_place(found.files) == refused
+    assert refused or affected.event_changes_visit(found) == moved
+
+
+@pytest.mark.parametrize(
+    ("settings", "covariates", "assumption", "expected"),
+    [
+        ({}, ["age"], "mcar", False),
+        ({}, ["visits_since_event"], "mar", True),
+        ({"after_event": {"rescue": "keep"}}, [], "mar", False),
+        ({"after_event": {"rescue": "discard"}}, [], "mar", True),
+        ({"assumptions": ["mar", "washout"]}, [], "mar", False),
+        ({"assumptions": ["mar", "washout"]}, [], "washout", True),
+        ({"delta": [{"reason": []}]}, [], "mar", False),
+        ({"delta": [{"reason": ["rescue"]}]}, [], "mar", True),
+    ],
+)
+def test_results_that_use_events(tmp_path, settings, covariates, assumption, expected):
+    found = case_in(tmp_path, covariates, {"after_event": "keep"} | settings)
+    assert affected.depends_on_events(found, row(assumption=assumption)) == expected
+
+
+@pytest.mark.parametrize("apart", [False, True], ids=["one table", "subject table"])
+@pytest.mark.parametrize(
+    ("covariate", "keys", "expected"),
+    [
+        ("null", {}, True),
+        ("blank", {}, False),
+        ("null", {"missing_values": "#null!"}, False),
+        ("null", {"verbatim": "null"}, False),
+        ("null", {"where": {"blank": "a"}}, False),
+    ],
+)
+def test_null_in_a_covariate(tmp_path, apart, covariate, keys, expected):
+    (tmp_path / "data").write_text("id,arm,y,null,blank\n1,A,1,a,a\n2,B,2,b,a\n3,B,3,#NULL!,\n")
+    (tmp_path / "outcomes").write_text("id,y\n1,1\n2,2\n3,3\n")
+    if apart:
+        keys = {"path": "outcomes", "subject_table": {"path": "data", **keys}}
+    assert affected.covariate_holds_null(case_in(tmp_path, [covariate], **keys).files) == expected
+
+
+@pytest.mark.parametrize(
+    ("last", "settings", "expected"),
+    [
+        ("b", {"variance": "model"}, False),
+        ("", {"variance": "model"}, True),
+        ("b", {"variance": "bootstrap"}, True),
+    ],
+)
+def test_a_level_that_is_only_renamed(tmp_path, last, settings, expected):
+    (tmp_path / "data").write_text(f"id,arm,y,x\n1,A,1,a\n2,B,2,#NULL!\n3,B,3,{last}\n")
+    assert affected.null_was_more_than_a_name(case_in(tmp_path, ["x"], settings), row()) == expected
+
+
 def test_responder_limits():
     sound = {"table": "estimates", "estimand": "responder", "se": ".1", "lower": "0", "upper": ".5"}
     rows = [{}, {"lower": "-.1", "versus": "A"}, {"lower": "-.1", "estimand": "mean"}]
@@ -68,6 +187,29 @@ def test_collinear_visits(noise, expected):
     later = SCORES[:, 0] + noise * SCORES[:, 1] + 5 * ARM + age
     trial = make_trial(np.column_stack([SCORES[:, 0], later]), ARM, {"age": age})
     assert affected.visits_nearly_collinear(case(trial, model={"reml": True})) == expected
+
+
+@pytest.mark.parametrize(
+    ("gaps", "method", "reml", "expected"),
+    [
+        ([0.5, 1e-3, np.nan], "conditional_mean", True, []),
+        ([0.5, 1e-5, np.nan], "conditional_mean", True, ["se"]),
+        ([0.5, 1e-5], "multiple_imputation", True, ["estimate", "se"]),
+        ([1e-5, 0.5], "conditional_mean", True, ["estimate", "se"]),
+        ([0.5, 1e-5], "conditional_mean", False, []),
+        ([0.5, 1e-7], "conditional_mean", False, ["se"]),
+    ],
+)
+def test_nearly_singular_fits(gaps, method, reml, expected):
+    fits = np.array([[[[4, 2 * (1 - gap)], [2 * (1 - gap), 1]]] for gap in gaps])
+    found = case(make_trial(SCORES, ARM), method=method, model={"reml": reml})
+    found = replace(found, load_covariances=lambda: [fits])
+    assert expected == [
+        quantity
+        for quantity in ("estimate", "se")
+        if affected.some_fit_nearly_singular(found)
+        and affected.rests_on_a_nearly_singular_fit(found, row(quantity=quantity))
+    ]
 
 
 def test_a_column_that_the_visit_decides():

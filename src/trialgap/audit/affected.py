@@ -1,16 +1,18 @@
 """Tests of whether a listed fault could touch an archived analysis, or one of its rows."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from trialgap.audit.revisions import Case
+from trialgap.audit.data_files import DataFiles
+from trialgap.audit.revisions import STANDARD_ERRORS, Case
+from trialgap.core.arrays import Floats
 from trialgap.core.design import aliasing_of, subject_design
 from trialgap.core.labels import MISSING_LEVEL, as_number, match_label
 from trialgap.core.terms import main_effects, parse_terms
 from trialgap.ingest.table import ZERO_PADDED
-from trialgap.ingest.visit_order import times_in_labels
+from trialgap.ingest.visit_order import time_order, times_in_labels
 
 Cells = Mapping[str, str]
 
@@ -18,6 +20,9 @@ _OF_SIMULATED_TRIALS = ("simulation", "calibration")
 """Tables that sum over trials which nobody kept, any of which may have met a fault."""
 _FEW_EVENTS = 4
 """The fault needed an estimate within two events of 0 or 1; weights and imputations add some."""
+_COLLINEAR_UNDER_REML, _COLLINEAR_UNDER_ML = 1e-4, 1e-6
+"""The correlations' least eigenvalue. Fits were seen to fail up to 6e-5 and 1e-7."""
+_EVENT_TERMS = ("after_event", "visits_since_event")
 
 
 def uses_digits_as_codes(case: Case) -> bool:
@@ -37,6 +42,99 @@ def visits_defy_their_labels(case: Case) -> bool:
         return False
     times = times_in_labels(case.trial.visits)
     return times is not None and times != sorted(times)
+
+
+def visits_were_misordered(case: Case) -> bool:
+    if visits_defy_their_labels(case):
+        return True
+    if case.files is None or not (earlier := _earlier_order(case.files)):
+        return False
+    visits = case.trial.visits
+    return tuple(visit for visit in earlier if visit in visits) != visits
+
+
+def baseline_was_misplaced(files: DataFiles) -> bool:
+    """Its label or its code came first, and the file puts another visit before it."""
+    settings, table = files.settings, files.roster.table
+    if not (settings.visit and settings.baseline_visit and (earlier := _earlier_order(files))):
+        return False
+    cells, now = table.cells(settings.visit, "visit"), time_order(table, settings.visit, earlier)
+    was_first = (cells.equal_to(earlier[0]) & cells.equal_to(settings.baseline_visit)).any()
+    return bool(was_first) and now is not None and now.labels[0] != earlier[0]
+
+
+def _earlier_order(files: DataFiles) -> list[str]:
+    """All the visits, where their labels or else their codes used to decide the order."""
+    settings = files.settings
+    if not settings.visit or settings.visits or settings.windows:
+        return []
+    cells = files.roster.table.cells(settings.visit, "visit")
+    level, labels = cells.levels()
+    times = times_in_labels(labels)
+    if times is None and cells.labelled:
+        times = [cells.values[level == index][0] for index in range(len(labels))]
+    return [] if times is None else [labels[index] for index in np.argsort(times)]
+
+
+def event_changes_visit(case: Case) -> bool:
+    if case.files is None or case.trial.events is None:
+        return False
+    first = case.trial.events.first_affected
+    return any(
+        now is not None and now != earlier and now in first
+        for earlier, now in _places_of_events(case.files)
+    )
+
+
+def event_has_no_place(files: DataFiles) -> bool:
+    return any(now is None for _, now in _places_of_events(files))
+
+
+def _places_of_events(files: DataFiles) -> Iterator[tuple[int, int | None]]:
+    """For each omitted visit with an event, the next planned one: by the labels, and by the file.
+
+    The file gives none if it puts the planned visits in another order.
+    """
+    name = files.settings.visit
+    for label in files.event_visits if name and not files.settings.windows else ():
+        visits = [*files.visits]
+        times = times_in_labels([*visits, label])
+        if times is None or times[:-1] != sorted(times[:-1]):
+            continue
+        if order := time_order(files.roster.table, str(name), [*visits, label]):
+            agrees = [visit for visit in order.labels if visit != label] == visits
+            yield sorted(times).index(times[-1]), order.labels.index(label) if agrees else None
+
+
+def depends_on_events(case: Case, row: Cells) -> bool:
+    settings = case.settings
+    strategies, delta = settings["after_event"], settings.get("delta")
+    used = strategies.values() if isinstance(strategies, dict) else [strategies]
+    named = case.files.covariates if case.files else ()
+    return (
+        any(strategy != "keep" for strategy in used)
+        or ("assumptions" in settings and row["assumption"] != "mar")
+        or (isinstance(delta, list) and any(shift["reason"] for shift in delta))
+        or any(name.casefold() in _EVENT_TERMS for name in named)
+        or row["table"] == "calibration"
+    )
+
+
+def covariate_holds_null(files: DataFiles | None) -> bool:
+    return files is not None and bool(files.nulls)
+
+
+def null_was_more_than_a_name(case: Case, row: Cells) -> bool:
+    """Where it marked all of a covariate's gaps, a level is only renamed. That can move resamples,
+    draws and selection, but not a textbook formula."""
+    files, settings = case.files, case.settings
+    if files is None or settings.get("variance") != "model" or settings.get("strata"):
+        return True
+    roster = files.roster
+    return row["table"] == "calibration" or any(
+        not np.array_equal(subjects, ~roster.has(roster.table.columns[name].filled))
+        for name, subjects in files.nulls.items()
+    )
 
 
 def has_responder(settings: Mapping[str, Any]) -> bool:
@@ -97,6 +195,36 @@ def visits_nearly_collinear(case: Case) -> bool:
     residuals = outcome - design @ np.linalg.lstsq(design, outcome, rcond=None)[0]
     scaled = residuals / np.maximum(np.linalg.norm(residuals, axis=0), 1e-300)
     return bool(np.linalg.eigvalsh(scaled.T @ scaled)[0] < 1e-4)
+
+
+def some_fit_nearly_singular(case: Case) -> bool:
+    """A resample can be so where the trial is not: if it lacks an outlier, or has few subjects."""
+    return not case.trial.binary and (
+        visits_nearly_collinear(case) or _nearly_singular(case, case.covariances)
+    )
+
+
+def rests_on_a_nearly_singular_fit(case: Case, row: Cells) -> bool:
+    """Only multiple imputation takes its estimates from the resamples."""
+    return (
+        row["quantity"] in STANDARD_ERRORS
+        or row["table"] in _OF_SIMULATED_TRIALS
+        or case.settings["method"] == "multiple_imputation"
+        or _nearly_singular(case, [fits[:1] for fits in case.covariances])
+        or visits_nearly_collinear(case)
+    )
+
+
+def _nearly_singular(case: Case, covariances: Sequence[Floats]) -> bool:
+    limit = _COLLINEAR_UNDER_REML if case.settings["model"]["reml"] else _COLLINEAR_UNDER_ML
+    for fits in covariances:
+        sd = np.sqrt(np.diagonal(fits, axis1=-2, axis2=-1))
+        correlations = fits / sd[..., None] / sd[..., None, :]
+        # NaN is a fit that still fails, or a visit without outcomes.
+        known = np.where(np.isfinite(correlations), correlations, np.eye(sd.shape[-1]))
+        if np.linalg.eigvalsh(known).min() < limit:
+            return True
+    return False
 
 
 def equal_weights_over_a_visits_column(case: Case) -> bool:

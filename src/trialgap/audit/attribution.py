@@ -2,20 +2,26 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import get_args
+from typing import TypeVar, get_args
 
 import numpy as np
 
+from trialgap.audit.data_files import DataFiles, files_of
 from trialgap.audit.plan_parts import Part, jobs_by_part
 from trialgap.audit.revisions import Case, Correction, Step
 from trialgap.audit.tables import Row
 from trialgap.config.study_settings import Simulation
+from trialgap.core.arrays import Floats
+from trialgap.core.errors import TrialgapError
+from trialgap.core.tidy_parquet import read_cube
 from trialgap.pipeline.schedule import Schedule
 from trialgap.pipeline.stored_trial import read_trial
 from trialgap.simulation.generator import draw_trial
+
+T = TypeVar("T")
 
 Subject = tuple[Part, str, str]
 """A part of the plan and, within a simulation, a scenario and an analysis."""
@@ -23,6 +29,7 @@ Subject = tuple[Part, str, str]
 _STEPS: tuple[str, ...] = get_args(Step)
 _STEP_OF_RULE = {"solve": "calibrate", "replicate": "calibrate"}
 _STEP_OF_RULE |= {"simulate": "test", "summarise": "test", "subgroups": "test"}
+_FITTING = ("fit", "impute")
 _HYPOTHESIS = re.compile("_(under_null|at_other_margin)$")
 
 
@@ -37,8 +44,14 @@ class Attribution:
     def movable(self) -> set[str]:
         return {column for correction in self._corrections for column in correction.moves}
 
-    def of_refusal(self, message: str) -> list[Correction]:
-        return [c for c in self._corrections if c.refusal and re.search(c.refusal, message)]
+    def of_refusal(self, message: str, files: DataFiles | None) -> list[Correction]:
+        return [
+            correction
+            for correction in self._corrections
+            if correction.refusal
+            and re.search(correction.refusal, message)
+            and (not correction.refuses or (files and _passes(correction.refuses, files)))
+        ]
 
     def of_outputs(self, subject: Subject, rule: str) -> list[Correction]:
         """For what a job of this rule stores."""
@@ -48,7 +61,7 @@ class Attribution:
     def of_cell(self, part: Part, table: str, row: Row, column: str) -> list[Correction]:
         subject = _subject_of(part, row)
         quantity = _quantity(table, row, column)
-        cells = defaultdict(str, row, table=table)
+        cells = defaultdict(str, row, table=table, quantity=quantity)
         # A simulation's failure rate belongs to all the rows of its analysis.
         is_general = cells["metric"] == "failure_rate"
         rule = "calibrate" if table == "calibration" else "test"
@@ -68,7 +81,7 @@ class Attribution:
                 if case is not None
                 and correction.moves
                 and (not correction.methods or case.settings["method"] in correction.methods)
-                and correction.applies(case)
+                and _passes(correction.applies, case)
             ]
         return self._applying[subject]
 
@@ -87,6 +100,13 @@ def _quantity(table: str, row: Row, column: str) -> str:
     return column
 
 
+def _passes(test: Callable[[T], bool], subject: T) -> bool:
+    try:
+        return test(subject)
+    except TrialgapError:  # what a test cannot read, it does not excuse
+        return False
+
+
 def _holds_for(correction: Correction, case: Case, cells: Mapping[str, str]) -> bool:
     try:
         return correction.rows(case, cells)
@@ -103,7 +123,22 @@ def _cases(schedule: Schedule) -> Iterator[tuple[Subject, Case]]:
         ingest = next(job for job in jobs.values() if job.rule == "ingest")
         folder: Path = schedule.root / ingest.folder
         settings = plan.analyses[part.name].model_dump(mode="json")
-        yield (part, "", ""), Case(settings, ingest.settings["trial"], partial(read_trial, folder))
+        fits = [schedule.root / job.folder for job in jobs.values() if job.rule in _FITTING]
+        case = Case(
+            settings,
+            ingest.settings["trial"],
+            partial(read_trial, folder),
+            files=files_of(jobs, schedule.root),
+            load_covariances=partial(_covariances_in, fits),
+        )
+        yield (part, "", ""), case
+
+
+def _covariances_in(folders: Sequence[Path]) -> list[Floats]:
+    """Of the normal models, which alone are asked."""
+    paths = [path for folder in folders for path in folder.glob("*covariance.parquet")]
+    stored = [read_cube(path).values for path in paths]
+    return [values.reshape(-1, *values.shape[-3:]) for values in stored]
 
 
 def _simulated_cases(part: Part, simulation: Simulation) -> Iterator[tuple[Subject, Case]]:

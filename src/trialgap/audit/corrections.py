@@ -28,13 +28,36 @@ CORRECTIONS: list[Correction] = [
     ),
     Correction(
         name="visit-order",
-        wrong="Numbers in the visits' labels overruled the file's own order, such as AVISITN.",
-        affects="Trials without `visits` where the two disagree. It is an error if the file "
-        "gives two different orders.",
-        applies=affected.visits_defy_their_labels,
+        wrong="Numbers in the visits' labels overruled the file's own order, such as AVISITN. "
+        "Where the labels had none, alphabetical codes overruled it.",
+        affects="Trials without `visits` where the two disagree, or where such codes put Week 12 "
+        "before Week 4. It is an error if the file gives two different orders.",
+        applies=affected.visits_were_misordered,
         moves=ROWS,
         step="ingest",
         refusal=r"the visits are .+ by .+, but .+ List them in order under `visits`",
+    ),
+    Correction(
+        name="visit-before-baseline",
+        wrong="A visit before the baseline visit was analysed as a later one, because of its label "
+        "or its alphabetical code.",
+        affects="Trials with `baseline: {visit: V}` and without `visits`, where the file's own "
+        "order puts a visit such as Screening before V.",
+        refusal=r"`baseline`: visit .+ comes before the baseline visit",
+        refuses=affected.baseline_was_misplaced,
+    ),
+    Correction(
+        name="event-at-omitted-visit",
+        wrong="An event at a visit that `visits` omits was placed by the number in its label, "
+        "against the file's own order.",
+        affects="Results that use such events, as at an unscheduled Visit 101 that AVISITN puts "
+        "before Visit 2. It is an error if the file also contradicts the order of `visits`.",
+        applies=affected.event_changes_visit,
+        rows=affected.depends_on_events,
+        moves=ESTIMATES,
+        step="ingest",
+        refusal=r"holds .+, which is not an analysed visit",
+        refuses=affected.event_has_no_place,
     ),
     Correction(
         name="labelled-code",
@@ -45,9 +68,14 @@ CORRECTIONS: list[Correction] = [
     Correction(
         name="null-as-category",
         wrong="SPSS's `#NULL!` in a covariate of text was a category, not a missing value.",
-        affects="Such covariates, unless the trial has `missing_covariates: mean_and_indicator`.",
-        # An archived analysis ran, so its covariates had no gaps as they were read then.
+        affects="Analyses that use such a covariate. The gaps are an error, or under "
+        "`missing_covariates: mean_and_indicator` share a level with any others.",
+        applies=lambda case: affected.covariate_holds_null(case.files),
+        rows=affected.null_was_more_than_a_name,
+        moves=ESTIMATES,
+        step="ingest",
         refusal=r"column .+ has no value(\.| for subjects .+) Supply the values",
+        refuses=affected.covariate_holds_null,
     ),
     Correction(
         name="percent-threshold",
@@ -112,9 +140,12 @@ CORRECTIONS: list[Correction] = [
     Correction(
         name="reml-convergence",
         methods=("mmrm", *_IMPUTING_SCORES),
-        wrong="REML reported no convergence, so a fallback was used or resamples were left out.",
-        affects="Outcomes whose visits are correlated almost perfectly.",
-        applies=affected.visits_nearly_collinear,
+        wrong="REML, or more rarely ML, reported no convergence, so a fallback was used or "
+        "resamples were left out.",
+        affects="Outcomes whose visits are correlated almost perfectly. If that is so only in "
+        "resamples, estimates stay as they were, except under `multiple_imputation`.",
+        applies=affected.some_fit_nearly_singular,
+        rows=affected.rests_on_a_nearly_singular_fit,
         moves=ESTIMATES,
     ),
     Correction(

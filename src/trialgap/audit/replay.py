@@ -44,7 +44,7 @@ def compare(archive: Archive, rerun: Rerun) -> Findings:
     attribution = Attribution(_later_corrections(archive, findings), schedule)
 
     for part, message in rerun.refused.items():
-        if causes := attribution.of_refusal(message):
+        if causes := attribution.of_refusal(message, rerun.refused_files.get(part)):
             findings.attribute(part, causes).refusal = message
         else:
             findings.failures.append(f"{part} is refused: {message}")

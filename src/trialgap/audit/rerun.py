@@ -6,16 +6,24 @@ import site
 import subprocess
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from trialgap.audit import corrections
+from trialgap.audit.data_files import DataFiles, files_of
 from trialgap.audit.manifest import PLAN, ArchiveError
 from trialgap.audit.old_defaults import with_old_defaults
-from trialgap.audit.plan_parts import Part, parts_of, reduced_to, refused_as_written, refused_in_run
+from trialgap.audit.plan_parts import (
+    Part,
+    jobs_by_part,
+    parts_of,
+    reduced_to,
+    refused_as_written,
+    refused_in_run,
+)
 from trialgap.audit.reading import Archive
 from trialgap.audit.revisions import ChangedDefault
 from trialgap.config.messages import validated
@@ -43,6 +51,8 @@ class Rerun:
     """What stands in for each data path of the archived plan."""
     refused: dict[Part, str]
     """What this release will not run, and its reason."""
+    refused_files: dict[Part, DataFiles | None] = field(default_factory=dict)
+    """Of those that a job refused."""
 
     @property
     def parts(self) -> list[Part]:
@@ -91,8 +101,11 @@ def run(rerun: Rerun, cores: int) -> Rerun:
     """Run the plan; and again without what is refused, since only then is there a report."""
     while rerun.parts and (cause := _failure_of_run(rerun, cores)):
         try:
-            refused = dict(refused_in_run(load_schedule(rerun.plan, rerun.size)))
-            if refused:
+            schedule = load_schedule(rerun.plan, rerun.size)
+            if refused := dict(refused_in_run(schedule)):
+                jobs = jobs_by_part(schedule)
+                files = {part: files_of(jobs[part], schedule.root) for part in refused}
+                rerun = replace(rerun, refused_files=rerun.refused_files | files)
                 messages = {part: rerun.as_archived(text) for part, text in refused.items()}
                 rerun = _laid_out(replace(rerun, refused=rerun.refused | messages))
                 continue

@@ -1,11 +1,13 @@
 """The two ways in which a release may change a number: a correction, or a changed default."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
+    from trialgap.audit.data_files import DataFiles
+    from trialgap.core.arrays import Floats
     from trialgap.core.trial import Trial
 
 Step = Literal["ingest", "fit", "impute", "estimate", "test", "calibrate"]
@@ -48,11 +50,20 @@ class Case:
     """Likewise its trial's; in a simulation, those of the scenario's `trial`."""
     load_trial: Callable[[], "Trial"]
     simulated: bool = False
+    files: "DataFiles | None" = None
+    """None in a simulation."""
+    load_covariances: Callable[[], Sequence["Floats"]] = tuple
 
     @cached_property
     def trial(self) -> "Trial":
         """As the installed release reads it; in a simulation, one trial of the scenario."""
         return self.load_trial()
+
+    @cached_property
+    def covariances(self) -> Sequence["Floats"]:
+        """For each model that the replay fitted, (fits, groups, visits, visits): the trial's own
+        fit, then its resamples'. A simulation keeps none."""
+        return self.load_covariances()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,13 +78,16 @@ class Correction:
     """Which analyses of those methods it can change."""
     rows: Callable[[Case, Mapping[str, str]], bool] = lambda case, row: True
     """Which of their archived rows. Cells are text, empty where the table has no such column;
-    `table` names the table, such as `estimates`, `tipping_points` or `calibration`."""
+    `table` names the table, such as `estimates`, `tipping_points` or `calibration`, and
+    `quantity` the column or metric that differs."""
     moves: frozenset[str] = frozenset()
     """Which columns and metrics of those rows: one of the sets above, or a label that changes."""
     step: Step = "fit"
     """The first step whose stored outputs it can change."""
     refusal: str | None = None
     """If such a plan is refused: a regular expression that only that refusal's message holds."""
+    refuses: Callable[["DataFiles"], bool] | None = None
+    """Where that message has other causes too: which trials' files show this one."""
 
 
 @dataclass(frozen=True, kw_only=True)
