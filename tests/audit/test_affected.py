@@ -212,6 +212,31 @@ def test_nearly_singular_fits(gaps, method, reml, expected):
     ]
 
 
+@pytest.mark.parametrize(
+    ("left", "keys", "expected"),
+    [
+        (4, {}, []),
+        (3, {}, ["estimates", "calibration"]),
+        (3, {"variance": "influence"}, []),
+        (6, {"order": 2}, ["estimates", "calibration"]),
+        (7, {"order": 2}, []),
+        (7, {"order": 2, "calibrate": {"replicates": 9}}, ["calibration"]),
+        (7, {"calibrate": {"replicates": 9}}, []),
+    ],
+)
+def test_selection_among_few_outcomes(left, keys, expected):
+    trial = make_trial(SCORES, ARM, {"x": SCORES[:, 0], "z": np.arange(40.0)})
+    usual = {"covariates": ["x", "z"], "order": 1, "variance": "bootstrap", "calibrate": None}
+    weights = np.array([np.ones(40), (ARM == 0) | (np.arange(40) < 2 * left)])
+    found = replace(case(trial, **usual | keys), resamples=lambda: [([1], weights)])
+    assert expected == [
+        table
+        for table in ("estimates", "calibration")
+        if affected.selection_could_saturate(found)
+        and affected.rests_on_few_outcomes(found, row(table=table))
+    ]
+
+
 def test_a_column_that_the_visit_decides():
     def found(column, ls_means):
         trial = make_trial(SCORES, ARM, {"x": column})

@@ -236,12 +236,41 @@ def equal_weights_over_a_visits_column(case: Case) -> bool:
     )
 
 
-def many_candidates(case: Case) -> bool:
-    trial, settings = case.trial, case.settings
-    width = len(subject_design(trial, main_effects(settings["covariates"])).names)
-    candidates = width if settings["order"] == 1 else width * (width + 1) / 2
-    fewest = (np.eye(len(trial.arms))[trial.arm].T @ trial.observed).min()
-    return settings["variance"] != "influence" and bool(3 * candidates > fewest)
+def selection_could_saturate(case: Case) -> bool:
+    if case.settings["variance"] == "influence":
+        return False
+    if not (case.simulated or case.settings["calibrate"]):
+        return _resample_has_few_outcomes(case)
+    # Nobody kept those trials. A resample holds 0.63 m of m outcomes, with an SD near 0.4 √m.
+    fewest = min(seen.sum(axis=0).min() for seen in _observed_by_arm(case))
+    is_near = 0.63 * fewest - 2 * np.sqrt(fewest) <= _candidate_terms(case)
+    return bool(is_near) or _resample_has_few_outcomes(case)
+
+
+def rests_on_few_outcomes(case: Case, row: Cells) -> bool:
+    is_known = not case.settings["calibrate"]  # then the analysis's own resamples decided
+    return is_known or row["table"] in _OF_SIMULATED_TRIALS or _resample_has_few_outcomes(case)
+
+
+def _resample_has_few_outcomes(case: Case) -> bool:
+    """In some arm at an analysed visit, no more distinct ones than there are terms."""
+    terms, by_arm = _candidate_terms(case), _observed_by_arm(case)
+    return any(
+        ((weights > 0) @ seen[:, visits]).min() <= terms
+        for visits, weights in case.resamples()
+        for seen in by_arm
+    )
+
+
+def _candidate_terms(case: Case) -> int:
+    """With the intercept."""
+    width = len(subject_design(case.trial, main_effects(case.settings["covariates"])).names)
+    return width if case.settings["order"] == 1 else width * (width + 1) // 2
+
+
+def _observed_by_arm(case: Case) -> list[Floats]:
+    trial = case.trial
+    return [1.0 * (trial.observed & (trial.arm == arm)[:, None]) for arm in range(len(trial.arms))]
 
 
 def level_unseen_in_an_arm(case: Case) -> bool:

@@ -13,10 +13,14 @@ from trialgap.audit.data_files import DataFiles, files_of
 from trialgap.audit.plan_parts import Part, jobs_by_part
 from trialgap.audit.revisions import Case, Correction, Step
 from trialgap.audit.tables import Row
+from trialgap.config.analyses.common_settings import ResamplingSettings
+from trialgap.config.plan import Plan
 from trialgap.config.study_settings import Simulation
 from trialgap.core.arrays import Floats
 from trialgap.core.errors import TrialgapError
 from trialgap.core.tidy_parquet import read_cube
+from trialgap.methods.context import Context
+from trialgap.methods.subject_weights import resampling
 from trialgap.pipeline.schedule import Schedule
 from trialgap.pipeline.stored_trial import read_trial
 from trialgap.simulation.generator import draw_trial
@@ -130,8 +134,17 @@ def _cases(schedule: Schedule) -> Iterator[tuple[Subject, Case]]:
             partial(read_trial, folder),
             files=files_of(jobs, schedule.root),
             load_covariances=partial(_covariances_in, fits),
+            resamples=partial(_resamples, plan, part.name, folder),
         )
         yield (part, "", ""), case
+
+
+def _resamples(plan: Plan, name: str, folder: Path) -> Iterator[tuple[list[int], Floats]]:
+    settings = plan.analyses[name]
+    if isinstance(settings, ResamplingSettings):
+        context = Context(name, plan.seed, read_trial(folder), settings)
+        for _, weights in resampling(context, "bootstrap").chunks():
+            yield context.visits(), weights
 
 
 def _covariances_in(folders: Sequence[Path]) -> list[Floats]:

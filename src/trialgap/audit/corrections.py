@@ -183,9 +183,10 @@ CORRECTIONS: list[Correction] = [
         methods=("tsiatis",),
         wrong="In a resample, selection could go on to an exact fit, and rounding chose the last "
         "term.",
-        affects="Bootstrap standard errors, where the candidate terms are more than a third of an "
-        "arm's outcomes.",
-        applies=affected.many_candidates,
+        affects="Bootstrap standard errors, where a resample leaves an arm no more distinct "
+        "outcomes than there are candidate terms.",
+        applies=affected.selection_could_saturate,
+        rows=affected.rests_on_few_outcomes,
         moves=STANDARD_ERRORS,
     ),
     Correction(

@@ -1,6 +1,6 @@
 """The two ways in which a release may change a number: a correction, or a changed default."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
@@ -53,6 +53,8 @@ class Case:
     files: "DataFiles | None" = None
     """None in a simulation."""
     load_covariances: Callable[[], Sequence["Floats"]] = tuple
+    resamples: Callable[[], Iterable[tuple[list[int], "Floats"]]] = tuple
+    """The visits analysed, with each chunk of the bootstrap's weights. A simulation keeps none."""
 
     @cached_property
     def trial(self) -> "Trial":
