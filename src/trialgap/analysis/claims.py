@@ -19,7 +19,7 @@ from trialgap.core.outputs import Output, Row, Target
 from trialgap.core.record import ArmEstimates
 from trialgap.core.wording import joined
 from trialgap.hypotheses.differences import Decision
-from trialgap.methods.context import load_method
+from trialgap.methods.context import load_method, sole_assumption
 
 _ONE_STATISTIC = ("superiority", "non_inferiority", "trend")
 _MEAN_OF = {"binary": "proportion", "count": "rate", "time_to_event": "hazard"}
@@ -168,7 +168,7 @@ def _with_targets(analysis: Step) -> Step:
         )
         if not isinstance(planned, DistributionEstimand)
     ]
-    sole = method.planned_assumption(analysis) if hasattr(method, "planned_assumption") else "mar"
+    sole = sole_assumption(analysis)
     targets: dict[Target, Any] = {
         Target(listed or analysis.mean_target(sole, at).assumption, estimand, at.label): None
         for listed, estimand, at in product(

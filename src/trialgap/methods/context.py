@@ -165,3 +165,9 @@ def load_method(context: Context[AnalysisSettings]) -> Method:
     if mismatch := outcome_mismatch(settings, kind):
         raise ConfigError(mismatch)
     return cast(Method, importlib.import_module(f"trialgap.methods.{settings.modules[kind]}"))
+
+
+def sole_assumption(context: Context[AnalysisSettings]) -> str:
+    """Of a method that takes no list of them, before `mean_target` renames it."""
+    planned = getattr(load_method(context), "planned_assumption", None)
+    return planned(context) if planned else "mar"

@@ -42,6 +42,12 @@ CONTINUOUS = {
 BINARY = {"best_case": {}, "worst_case": {}, "two_stage": {"models": 5, "earlier_visits": False}}
 
 
+def with_last_values_carried(trial):
+    carried = np.zeros_like(trial.observed)
+    carried[::10, -1] = trial.observed[::10, -1]
+    return replace(trial, carried_forward=carried)
+
+
 def test_no_method_is_left_out():
     """Counts and times have their own tests, which need the premises that are checked here."""
     classes = settings_classes()
@@ -50,19 +56,31 @@ def test_no_method_is_left_out():
     assert {module for one in classes.values() for module in one.modules.values()} == set(PREMISES)
 
 
+@pytest.mark.parametrize("carried", [False, True], ids=["as measured", "some carried forward"])
 @pytest.mark.parametrize(
     ("binary", "method"),
     [(False, name) for name in BOTH | CONTINUOUS] + [(True, name) for name in BOTH | BINARY],
 )
-def test_every_method_gives_one_row_per_metric(binary, method):
+def test_every_method_gives_one_row_per_metric(binary, method, carried):
     settings = (BOTH | CONTINUOUS | BINARY)[method]
     trial = longitudinal(150, binary=binary)
+    if carried:
+        trial = with_last_values_carried(trial)
     if binary:
         trial.columns[SUCCESS_AT_BASELINE] = Column(1.0 * (trial.column("x").values > 0))
     table, _ = calibrated(trial, 3, method=method, **settings)
     assert list(table)[:7] == CONTRACT[1:]
     assert np.isfinite([metric(table, name).value for name in METRICS]).all()
     assert metric(table, "type_1_error").truth == pytest.approx(0, abs=1e-4)
+
+
+def test_values_carried_in_the_file_change_only_the_label_of_their_visit():
+    trial, keys = longitudinal(80), {"method": "mmrm", "at": "all"}
+    plain, _ = calibrated(trial, 3, **keys)
+    marked, _ = calibrated(with_last_values_carried(trial), 3, **keys)
+    labels = np.where(plain.visit == trial.visits[-1], "carried_forward", "mar")
+    assert set(labels) == {"carried_forward", "mar"}
+    pd.testing.assert_frame_equal(marked, plain.assign(assumption=labels))
 
 
 def test_t_test_of_complete_data_has_its_level_coverage_and_power():

@@ -10,21 +10,20 @@ from trialgap.config.analyses.imputation_settings import MultipleImputationSetti
 from trialgap.methods.binary.binary_imputation import odds_multipliers
 from trialgap.methods.binary.logistic_models import earlier_visits, fitted_trial, has_scores
 from trialgap.methods.binary.two_stage import planned_multipliers
-from trialgap.methods.context import Context
+from trialgap.methods.context import Context, sole_assumption
 from trialgap.simulation.calibration.chain_law import ChainLaw
 from trialgap.simulation.calibration.premise import (
     BY_ARM,
     BY_HISTORY,
     Premise,
     Step,
-    first_assumption,
     sole_premise,
     visitwise_law,
 )
 
 
 def extreme_case(context: Step) -> Iterator[Premise]:
-    succeeds = first_assumption(context) == "best_case"
+    succeeds = sole_assumption(context) == "best_case"
     text = (
         f"{BY_ARM} Every missing outcome really was a {'success' if succeeds else 'failure'}, so "
         "the true effect is that on this composite outcome, not on the outcome as measured."
@@ -43,7 +42,7 @@ def multipliers(context: Context[TwoStageSettings]) -> Iterator[Premise]:
         lambda trial: planned[trial.arm, None] * np.ones(len(trial.visits)),
         settings.multiplier_scale,
     )
-    yield Premise(first_assumption(context), law, settings, _description(context, text))
+    yield Premise(sole_assumption(context), law, settings, _description(context, text))
 
 
 def logistic_imputation(context: Context[MultipleImputationSettings]) -> Iterator[Premise]:

@@ -37,6 +37,7 @@ def summarise_calibration(planned: Output, findings: Findings, replicates: int) 
 def _rows(hypothesis: Row, findings: Findings, replicates: int) -> Iterator[Row]:
     """A test has its rate of rejection. Its contrast's metrics under the null go with it."""
     series = Series(*(hypothesis[name] for name in Series._fields))
+    series = series._replace(assumption=hypothesis["premise"])
     kind, asked = hypothesis["hypothesis"], replicates if series.scenario else 0
 
     def row(metric: str, value: float, error: float, failed: int) -> Row:

@@ -30,7 +30,7 @@ def experiments(context: Step) -> Iterator[Experiment]:
         changes = {
             row["scenario"]: Change(arms.index(row["moved"]), arms.index(row["like"]), row["shift"])
             for row in rows
-            if row["scenario"] and row["assumption"] == premise.assumption
+            if row["scenario"] and row["premise"] == premise.assumption
         }
         for scenario, change in changes.items():
             draw, analyses = partial(premise.law.draw, change), {context.name: premise.settings}

@@ -7,7 +7,7 @@ import numpy as np
 
 from trialgap.config.analyses.common_settings import AnalysisSettings
 from trialgap.core.terms import Term
-from trialgap.methods.context import Context
+from trialgap.methods.context import Context, sole_assumption
 from trialgap.simulation.calibration.law import Law
 from trialgap.simulation.calibration.subjects import Donors
 from trialgap.simulation.calibration.visitwise_law import (
@@ -40,14 +40,10 @@ class Premise:
     """How outcomes go missing and what they are, for the report."""
 
 
-def first_assumption(context: Step) -> str:
-    return next(iter(context.earlier.estimates)).assumption
-
-
 def sole_premise(context: Step, law: Law, description: str) -> Premise:
     """The law is of the outcomes as analysed, to which `after_event` has been applied already."""
     settings = context.settings.model_copy(update={"after_event": "keep"})
-    return Premise(first_assumption(context), law, settings, description)
+    return Premise(sole_assumption(context), law, settings, description)
 
 
 def donors_of(context: Step) -> Donors:

@@ -15,6 +15,7 @@ from trialgap.core.arrays import Floats
 from trialgap.core.errors import ConfigError
 from trialgap.core.outputs import Output, Row, rows_of, table_from_rows
 from trialgap.core.record import is_ratio
+from trialgap.methods.context import sole_assumption
 from trialgap.simulation.calibration.law import FITTED, Change
 from trialgap.simulation.calibration.premise import Premise, Step
 from trialgap.simulation.calibration.premises import premises_of
@@ -26,6 +27,10 @@ _TOLERANCE = 1e-6
 _NO_TRUTH = (
     "An odds ratio within strata or given covariates has no known true value in these trials, "
     "except where the arms are alike; so its bias and coverage are not shown."
+)
+_NOT_CARRIED = (
+    "The data file had filled in some outcomes. No simulated outcome is filled in that way, so "
+    "these figures leave out any bias from it."
 )
 
 
@@ -65,12 +70,20 @@ def plan_hypotheses(context: Step) -> Output:
     contrasts = [(series, row) for series, row in zip(labels, found, strict=True) if series.versus]
     rows: list[Row] = []
     descriptions: dict[str, None] = {}
+    # Simulated trials have no carried values, so their results keep the method's own label.
+    assumed = {"carried_forward": sole_assumption(context)}
     for premise in premises_of(context):
-        own = [pair for pair in contrasts if pair[0].assumption == premise.assumption]
+        own = [
+            (series, row)
+            for series, row in contrasts
+            if assumed.get(series.assumption, series.assumption) == premise.assumption
+        ]
         rows += _rows(context, premise, own)
         descriptions[premise.description] = None
     if any(_is_conditional(context, row) for _, row in contrasts):
         descriptions[_NO_TRUTH] = None
+    if (carried := context.trial.carried_forward) is not None and carried.any():
+        descriptions[_NOT_CARRIED] = None
     tables = {"hypotheses": table_from_rows(rows), "calibration_law": {"text": list(descriptions)}}
     return Output(tables=tables)
 
@@ -123,7 +136,7 @@ def _rows(context: Step, premise: Premise, contrasts: list[tuple[Series, Row]]) 
             | {key: float(result.get(key, math.nan)) for key in ("alpha", "margin", "retention")}
             | {"hypothesis": hypothesis, "truth": truth, "truth_mc_se": error}
             | {"moved": trial.arms[moved], "like": trial.arms[like], "shift": shift}
-            | {"confidence": context.settings.confidence}
+            | {"confidence": context.settings.confidence, "premise": premise.assumption}
         )
 
     for series, result in contrasts:
