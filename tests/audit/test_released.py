@@ -2,7 +2,8 @@
 
 They stand for the archives that users keep: if one stops replaying, mend the code or list the
 correction, and never remake the file. To be small, those with data hold only the Snakefile of their
-source, and rare_cases.zip also lacks the page, figures and logs, which a replay does not compare.
+source, and rare_cases.zip and small_sites.zip also lack the page, figures and logs, which a replay
+does not compare.
 """
 
 import json
@@ -22,7 +23,7 @@ pytestmark = pytest.mark.xdist_group("released")
 FOLDER = Path(__file__).with_name("released")
 EVERY_METHOD, MISREAD = FOLDER / "every_method.zip", FOLDER / "misread.zip"
 WITHOUT_DATA = FOLDER / "misread_without_data.zip"
-RARE_CASES = FOLDER / "rare_cases.zip"
+RARE_CASES, SMALL_SITES = FOLDER / "rare_cases.zip", FOLDER / "small_sites.zip"
 EXPECTED = {
     "text_codes": ["text-codes"],
     "visit_order": ["visit-order"],
@@ -138,3 +139,22 @@ def test_a_common_refusal_is_excused_only_where_the_files_show_its_cause(rare_ca
     assert sorted(line.partition(":")[0] for line in found.failures) == [
         f"analysis {name!r} is refused" for name in names
     ]
+
+
+def test_small_sites_move_only_standard_errors_and_separation_is_no_failure(tmp_path_factory):
+    rerun = rerun_of(SMALL_SITES, tmp_path_factory.mktemp("small_sites"))
+    found = findings_of(SMALL_SITES, rerun)
+    assert found.failures == []
+    assert {part.name: [*one.by] for part, one in found.corrected.items()} == {
+        name: ["level-lost-in-resamples"] for name in ("small_site", "small_site_identity")
+    }
+
+    def edit(table):
+        sound = table.analysis == "large_levels"
+        return table.assign(
+            se=table.se.mask(sound, "0.1"), estimate=table.estimate.where(sound, "9")
+        )
+
+    changes = edited_csv(SMALL_SITES, "reports/estimates.csv", edit)
+    forgery = forged(SMALL_SITES, tmp_path_factory.mktemp("forged") / "a.zip", changes)
+    assert len(findings_of(forgery, rerun).failures) == 9

@@ -7,12 +7,13 @@ import numpy as np
 
 from trialgap.audit.data_files import DataFiles
 from trialgap.audit.revisions import STANDARD_ERRORS, Case
-from trialgap.core.arrays import Floats
-from trialgap.core.design import aliasing_of, subject_design
+from trialgap.core.arrays import Floats, Ints
+from trialgap.core.design import Design, aliasing_of, subject_design
 from trialgap.core.labels import MISSING_LEVEL, as_number, match_label
 from trialgap.core.terms import main_effects, parse_terms
 from trialgap.ingest.table import ZERO_PADDED
 from trialgap.ingest.visit_order import time_order, times_in_labels
+from trialgap.models.least_squares import ScaledDesign, independent_columns, shares
 
 Cells = Mapping[str, str]
 
@@ -275,17 +276,42 @@ def _observed_by_arm(case: Case) -> list[Floats]:
 
 def level_unseen_in_an_arm(case: Case) -> bool:
     """Some arm's outcomes, at some visit, leave a subject's prediction undetermined."""
-    trial, written = case.trial, list(case.settings["covariates"])
+    design = _working_terms(case)
+    if case.simulated:  # any of the trials may have lacked a level
+        return _has_levels(design)
+    fitted = (rows > 0 for seen in _observed_by_arm(case) for rows in seen.T if rows.any())
+    return any(aliasing_of(design, rows).undetermined(design.matrix).any() for rows in fitted)
+
+
+def level_lost_in_a_resample(case: Case) -> bool:
+    """Some resample of an arm's outcomes determines fewer terms than they all do."""
+    if case.settings["variance"] == "influence":
+        return False
+    design = _working_terms(case)
+    if case.simulated or case.settings["calibrate"]:  # nobody kept those trials
+        return _has_levels(design)
+    scaled, by_arm = ScaledDesign.of(design.matrix), _observed_by_arm(case)
+
+    def ranks(weights: Floats) -> Ints:
+        return np.asarray(independent_columns(scaled.cross_products(shares(weights))).sum(axis=1))
+
+    return any(
+        (ranks(weights * rows) < ranks(rows[None])).any()
+        for visits, weights in case.resamples()
+        for seen in by_arm
+        for rows in seen.T[visits]
+    )
+
+
+def _working_terms(case: Case) -> Design:
+    """Those of all empirical likelihood's models together."""
+    written = list(case.settings["covariates"])
     for key in ("outcome_models", "response_models"):
         given = case.settings[key] or []
         for models in given.values() if isinstance(given, dict) else [given]:
             written += [term for model in models for term in model]
-    design = subject_design(trial, parse_terms(list(dict.fromkeys(written))))
-    if case.simulated:  # any of the trials may have lacked a level
-        return any(len(np.unique(column)) == 2 for column in design.matrix.T)
-    fitted = (
-        seen & (trial.arm == arm) for seen in trial.observed.T for arm in range(len(trial.arms))
-    )
-    return any(
-        aliasing_of(design, rows).undetermined(design.matrix).any() for rows in fitted if rows.any()
-    )
+    return subject_design(case.trial, parse_terms(list(dict.fromkeys(written))))
+
+
+def _has_levels(design: Design) -> bool:
+    return any(len(np.unique(column)) == 2 for column in design.matrix.T)

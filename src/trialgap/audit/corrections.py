@@ -199,6 +199,16 @@ CORRECTIONS: list[Correction] = [
         applies=affected.level_unseen_in_an_arm,
         moves=ESTIMATES,
     ),
+    Correction(
+        name="level-lost-in-resamples",
+        methods=("empirical_likelihood",),
+        wrong="A level that a resample lost in one arm was predicted as another level, which one "
+        "depending on the levels' names; in a logistic model, rounding also moved its prediction.",
+        affects="Bootstrap standard errors, where a covariate has a level with few outcomes in "
+        "some arm, such as a small site.",
+        applies=affected.level_lost_in_a_resample,
+        moves=STANDARD_ERRORS,
+    ),
 ]
 
 CHANGED_DEFAULTS: list[ChangedDefault] = [

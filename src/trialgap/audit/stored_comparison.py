@@ -11,6 +11,7 @@ from trialgap.audit.intermediates import Only, count_identical, differing_number
 from trialgap.audit.plan_parts import Part, jobs_by_part
 from trialgap.audit.result_comparison import STORED_RESULTS, ResultComparison
 from trialgap.audit.tables import parse_table
+from trialgap.config.analyses.adjustment_settings import EmpiricalLikelihoodSettings
 from trialgap.core.files import sha256_of
 from trialgap.core.labels import counted
 from trialgap.pipeline.job import Job
@@ -113,9 +114,22 @@ class StoredComparison(ResultComparison):
             findings.add_change_of_form(f"{old}: other parameters; not compared")
         else:
             causes = {part: self.attribution.of_outputs((part, "", ""), job.rule) for part in parts}
-            if self._differs(old, new, excused=any(causes.values())):
+            excused, arbitrary = any(causes.values()), self._may_run_away(replayed, parts)
+            if self._differs(old, new, excused=excused or arbitrary):
                 for part in filter(causes.get, parts):
                     findings.attribute(part, causes[part])
+                if not excused and arbitrary:
+                    findings.notes.append(f"{old}: some coefficients differ, as under separation")
+
+    def _may_run_away(self, file: Path, parts: list[Part]) -> bool:
+        """Rounding decides where a separated working model's coefficients stop.
+
+        The weights and means that follow from them are stored too, and do not depend on that.
+        """
+        return file.stem in ("parameters", "replicate_parameters") and all(
+            isinstance(self.schedule.plan.analyses.get(part.name), EmpiricalLikelihoodSettings)
+            for part in parts
+        )
 
     def _has_other_parameters(self, old: str, new: str) -> bool:
         """Replicates only number their parameters. The file beside them says what each is."""
