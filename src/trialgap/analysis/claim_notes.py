@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from trialgap.analysis.claim_scenarios import PLANNED
 from trialgap.analysis.claims import Claim
-from trialgap.core.outputs import Note, Row
+from trialgap.core.outputs import Note, Row, grouped
 from trialgap.core.wording import joined
 
 _CLOSE_CALL = 2.0
@@ -21,7 +21,10 @@ def family_notes(
 
 
 def _doubts(rows: Sequence[Row]) -> Iterator[Note]:
-    for row in rows:
+    # One result may stand in several scenarios.
+    for row, *_ in grouped(
+        rows, "hypothesis", "analysis", "assumption", "local_alpha", "kept_planned"
+    ):
         where = "As planned" if row["scenario"] == PLANNED else f"Under “{row['scenario']}”"
         if math.isnan(row["p_value"]) and not row["kept_planned"]:
             problem = (

@@ -105,18 +105,37 @@ def _findings(claims: list[list[Row]], contents: ReportContents) -> Iterator[str
     which = f": {_names(shown)}" if shown else ""
     verb = "is" if 1 in (len(shown), len(claims)) else "are"
     yield f"As planned, {len(shown)} of {counted(len(claims), 'claim')} {verb} shown{which}."
-    untried = [rows for rows in shown if all(row["kept_planned"] for row in rows[1:])]
-    holding = [rows for rows in shown if all(row["reject"] for row in rows) and rows not in untried]
-    if holding:
-        verb = "holds" if len(holding) == 1 else "hold"
-        yield f"{_names(holding)} {verb} under every assumption tried."
+    holding: dict[str, list[list[Row]]] = {}
+    for rows in (rows for rows in shown if all(row["reject"] for row in rows)):
+        holding.setdefault(_tried(rows[1:], contents), []).append(rows)
+    for tried, own in holding.items():
+        if tried:
+            yield f"{_names(own)} {'holds' if len(own) == 1 else 'hold'} under {tried}."
     for planned, *others in claims:
         if turned := [row for row in others if row["reject"] != planned["reject"]]:
             fate = "is lost" if planned["reject"] else "is shown only"
-            scenarios = joined([scenario_name(row, contents) for row in turned])
-            yield f"{planned['hypothesis']} {fate} under {scenarios}."
-    if untried:
+            yield f"{planned['hypothesis']} {fate} under {_scenarios(turned, contents)}."
+    if untried := [rows for rows in shown if not _tried(rows[1:], contents)]:
         yield f"No sensitivity analysis tests {_names(untried)}."
+
+
+def _tried(others: list[Row], contents: ReportContents) -> str:
+    """A claim must not seem to have survived what only other claims were put through."""
+    own = [row for row in others if not row["kept_planned"]]
+    if not own:
+        return ""
+    if len(own) == len(others):
+        return "every assumption tried"
+    return f"{_scenarios(own, contents)}, with no analysis under the other assumptions"
+
+
+def _scenarios(rows: list[Row], contents: ReportContents) -> str:
+    """One claim's. A result that also stands in a later scenario is named once."""
+    first: dict[object, Row] = {}
+    for row in rows:
+        source = row["scenario"] if row["kept_planned"] else (row["analysis"], row["assumption"])
+        first.setdefault(source, row)
+    return joined([scenario_name(row, contents) for row in first.values()])
 
 
 def _names(claims: list[list[Row]]) -> str:
