@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 
+from tests.methods.common_cases import SUBJECTS, Case
 from tests.methods.normal.analyses import analyse
 from tests.methods.normal.trials import event_trial, notes
 from tests.support import contrasts, finished, table
@@ -14,6 +15,7 @@ from trialgap.analysis.methods_paragraph import methods_paragraph
 from trialgap.core.errors import ConfigError
 
 TRIAL = event_trial(size=50)
+RESCUED = SUBJECTS.index[SUBJECTS.why == "rescue"]
 ADVERSE = TRIAL.events.reason == 0
 SUCCESS = replace(TRIAL, outcome=np.where(TRIAL.observed, TRIAL.outcome > 22, np.nan), binary=True)
 
@@ -94,3 +96,39 @@ def test_outcomes_that_the_file_carried_forward_are_called_that():
     )
     assert contrasts(view).assumption.tolist() == ["mcar", "carried_forward"]
     assert f"had already filled in {carried.sum()} outcomes" in methods_paragraph(view)
+
+
+@pytest.mark.parametrize(
+    ("events", "plan", "expected"),
+    [
+        ({}, {"rescue": "discard"}, f"at all to {len(RESCUED) - 1} subjects (rescue) with"),
+        ({}, {"rescue": "baseline"}, "does not apply at all"),
+        ({}, {"left": "discard"}, "changes no observed outcome. If outcomes"),
+        ({}, {"left": "baseline", "rescue": "keep"}, None),
+        ({}, "keep", None),
+        ({"visit": "onset"}, "discard", None),
+    ],
+)
+def test_a_strategy_that_undated_events_blunt_is_a_warning(events, plan, expected):
+    endpoint = {"events": {"reason": "why", **events}}
+    one_left = SUBJECTS.assign(y3=SUBJECTS.y3.mask(SUBJECTS.index == RESCUED[0]))
+    view = Case("ancova", "continuous").run(one_left, endpoint, after_event=plan)
+    found = [note.text for note in view.earlier.notes if note.warning and "`visit`" in note.text]
+    assert len(found) == (expected is not None)
+    assert expected is None or expected in found[0]
+
+
+def test_a_strategy_that_undated_events_leave_nobody_for_is_refused():
+    endpoint, plan = {"events": {"reason": "why"}}, {"rescue": "discard"}
+    with pytest.raises(ConfigError, match=r"'rescue' was followed to the end.*`events\.visit`"):
+        Case("ancova", "continuous").run(endpoint=endpoint, after_event=plan)
+
+
+def test_a_failure_that_cannot_reach_those_followed_to_the_end_is_a_warning():
+    case, plan = Case("cox", "time_to_event"), {"rescue": "failure"}
+    followed = SUBJECTS.index[SUBJECTS.why_lost.isna()][:3]
+    rescued = SUBJECTS.assign(
+        why_lost=SUBJECTS.why_lost.mask(SUBJECTS.index.isin(followed), "rescue")
+    )
+    assert "not to 3 subjects (rescue) who lost none" in notes(case.run(rescued, after_event=plan))
+    assert "who lost none" not in notes(case.run(after_event=plan))

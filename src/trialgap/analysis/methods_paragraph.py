@@ -14,7 +14,7 @@ from trialgap.core.labels import counted
 from trialgap.core.outputs import Note, is_share, rows_of
 from trialgap.core.wording import hypothesis_name, joined, level_name, percent, visit_name
 from trialgap.methods.context import load_method
-from trialgap.methods.intercurrent_events import describe_strategies
+from trialgap.methods.intercurrent_events import describe_strategies, undated_warnings
 
 _EVENTS_FOR_WALD = 20
 """With about ten, a one-sided level of 2.5% was seen to reach 3.5%."""
@@ -38,6 +38,7 @@ def common_notes(context: Step) -> list[Note]:
     doubts = [*trial.cautions, *filter(None, (one.caution for one in trial.columns.values()))]
     warnings = [*doubts, *_carried_forward(context), *unequal_variances(context)]
     warnings += [*skewed_outcomes(context), *_firth(context), *_wald_of_few(context)]
+    warnings += undated_warnings(context.recorded, context.settings.after_event)
     warnings += idle_keys(context)
     return [*(Note(text, warning=True) for text in warnings), *map(Note, events)]
 

@@ -44,6 +44,9 @@ class Events:
     reason: Ints
     """Index into `reasons`; -1 where there is no event."""
     reasons: tuple[str, ...]
+    passed_over: Mapping[str, int] | None = None
+    """Only where events have no date, and so start after the last outcome: by reason, how many
+    subjects count as having none because nothing of theirs is missing then."""
 
 
 def event_columns(events: Events, visits: int) -> dict[str, Column]:

@@ -43,20 +43,22 @@ def read_events(
         after_last = np.where(np.isnan(outcome), 0, np.arange(1, visits + 1)).max(axis=1)
         first = after_last[subject[rows]]
     late = np.setdiff1d(subject[rows][first == visits], subject[rows][first < visits])
+    source = replace(roster, table=table, subject=subject)
+    passed_over = None if settings.visit else _by_reason(source, rows[first == visits], settings)
     rows, first = rows[first < visits], first[first < visits]
 
     first_affected = np.full(len(roster.subjects), visits)
     np.minimum.at(first_affected, subject[rows], first)
     if settings.several == "earliest":
         rows = rows[first == first_affected[subject[rows]]]
-    reason, reasons = _reasons(replace(roster, table=table, subject=subject), rows, settings)
+    reason, reasons = _reasons(source, rows, settings)
 
     remarks = []
     if not settings.visit:
         remarks.append("Each intercurrent event first affects the visit after the last outcome.")
     if late.size:
         remarks.append(f"The events of {counted(late.size, 'subject')} affect no analysed visit.")
-    return Events(first_affected, reason, reasons), remarks
+    return Events(first_affected, reason, reasons, passed_over), remarks
 
 
 def without_event(roster: Roster, trial: TrialSettings, folder: Path) -> Bools:
@@ -87,7 +89,15 @@ def _reasons_for_loss(
     remarks = ["An event's reason applies to all the follow-up that its subject lacks."]
     if whole := (source.has(chosen) & ~lost).sum():
         remarks.append(f"The reasons of {counted(whole, 'subject')}, who lack none, are not used.")
-    return Events(np.where(reason < 0, 1, 0), reason, reasons), remarks
+    passed_over = _by_reason(source, np.flatnonzero(chosen & ~lost[source.subject]), settings)
+    return Events(np.where(reason < 0, 1, 0), reason, reasons, passed_over), remarks
+
+
+def _by_reason(source: Roster, rows: Ints, settings: EventSettings) -> dict[str, int]:
+    """How many subjects these rows have for each reason."""
+    level, labels = source.table.cells(settings.reason or "", "events.reason").take(rows).levels()
+    subjects = source.subject[rows]
+    return {label: len(np.unique(subjects[level == code])) for code, label in enumerate(labels)}
 
 
 def _earliest(source: Roster, rows: Ints, name: str) -> Ints:

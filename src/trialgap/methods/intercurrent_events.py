@@ -8,7 +8,7 @@ import numpy as np
 from trialgap.config.analyses.common_settings import Strategy
 from trialgap.core.arrays import Bools, Floats
 from trialgap.core.errors import ConfigError
-from trialgap.core.labels import counted, find_label
+from trialgap.core.labels import counted, find_label, match_label
 from trialgap.core.trial import Events, Trial
 from trialgap.core.wording import joined
 
@@ -81,9 +81,17 @@ def no_change(trial: Trial, needed_by: str) -> Floats:
 
 def reasons_for(trial: Trial, plan: Plan, strategy: Strategy) -> list[str]:
     """A reason that the plan does not name is kept."""
-    reasons = require_events(trial, "after_event").reasons
+    events = require_events(trial, "after_event")
+    reasons = events.reasons
     if isinstance(plan, str):
         return list(reasons) if plan == strategy else []
+    for reason in (one for one in plan if match_label(one, reasons) is None):
+        if match_label(reason, list(events.passed_over or ())) is not None:
+            remedy = "Give `events.visit`." if trial.follow_up is None else "Remove it there."
+            raise ConfigError(
+                f"after_event: everyone with the reason {reason!r} was followed to the end, and "
+                f"an event without a date starts only where the outcomes stop. {remedy}"
+            )
     named = {find_label(r, reasons, kind="reason", key="after_event"): plan[r] for r in plan}
     return [reason for code, reason in enumerate(reasons) if named.get(code, "keep") == strategy]
 
@@ -121,6 +129,30 @@ def describe_strategies(recorded: Trial, plan: Plan) -> Iterator[str]:
             f"{counted(affected.any(axis=1).sum(), 'subject')}, with "
             f"{counted((affected & recorded.observed).sum(), 'outcome')} observed after it."
         )
+
+
+def undated_warnings(recorded: Trial, plan: Plan) -> Iterator[str]:
+    """Without dates, a strategy reaches no outcome that was observed."""
+    if recorded.events is None or (passed_over := recorded.events.passed_over) is None:
+        return
+    strategies = {plan} if isinstance(plan, str) else set(plan.values())
+    named = [*passed_over] if isinstance(plan, str) else [r for r in plan if plan[r] != "keep"]
+    missed = {r: count for r, count in passed_over.items() if match_label(r, named) is not None}
+    if plan == "keep" or not (missed or "discard" in strategies):
+        return
+    who = f"{counted(sum(missed.values()), 'subject')} ({joined(list(missed), 'or')})"
+    if recorded.follow_up is not None:
+        yield (
+            f"`after_event` applies only to follow-up that was lost, so not to {who} who lost "
+            "none. To count their events as failures, put them in the outcome's own columns."
+        )
+        return
+    ignored = f" It does not apply at all to {who} with an outcome at the last visit."
+    yield (
+        "The events have no `visit`, so each starts after its subject's last outcome, and "
+        f"`after_event` changes no observed outcome.{ignored * bool(missed)} If outcomes were "
+        "measured after an event, as after rescue medication, give `events.visit`."
+    )
 
 
 def _describe_loss(trial: Trial, strategy: Strategy, who: str) -> str:
