@@ -29,3 +29,16 @@ def test_an_altered_archive_is_refused(command, tmp_path):
     broken = altered(VERSION_1, tmp_path / "a.zip", {"settings.json": b"{}"})
     with pytest.raises(ArchiveError, match=r"does not match its manifest.*settings\.json"):
         command("diff", VERSION_1, broken)
+
+
+@pytest.mark.parametrize("is_same", [True, False])
+def test_a_withheld_table_is_compared_by_its_hash(command, tmp_path, is_same):
+    name = "reports/estimates.csv"
+    digest = hashlib.sha256(FILES[name] if is_same else b"other").hexdigest()
+    bare = forged(VERSION_1, tmp_path / "a.zip", {name: None}, withheld={name: digest})
+    said = f"estimates.csv: withheld from {bare}; by its hash, {'' if is_same else 'not '}the same"
+    assert said in command("diff", VERSION_1, bare).stdout
+    assert said in command("diff", bare, VERSION_1).stdout
+    assert (
+        "withheld from both archives; by its hash, the same" in command("diff", bare, bare).stdout
+    )

@@ -54,10 +54,15 @@ def _results(first: Archive, second: Archive) -> Iterator[str]:
         if name not in old or name not in new:
             yield f"{name}: {'added' if name in new else 'removed'}"
             continue
+        short = new[name]
+        if lacking := [one for one in (first, second) if name not in one.manifest.files]:
+            where = "both archives" if len(lacking) == 2 else lacking[0].path
+            same = _hashes(first)[name] == _hashes(second)[name]
+            yield f"{short}: withheld from {where}; by its hash, {'' if same else 'not '}the same"
+            continue
         found = compare_tables(
             parse_table(first.read(name), name), parse_table(second.read(name), name), tally
         )
-        short = new[name]
         yield from (f"{short}{'' if c.column else ':'} {c}" for c in found.changes)
         yield from (f"{short}: removed column {column}" for column in found.lost)
         yield from (f"{short}: added column {column}" for column in found.gained)
@@ -65,9 +70,13 @@ def _results(first: Archive, second: Archive) -> Iterator[str]:
         yield f"In all: {tally}."
 
 
+def _hashes(archive: Archive) -> dict[str, str]:
+    return archive.manifest.withheld | archive.manifest.files
+
+
 def _tables(archive: Archive) -> dict[str, str]:
     """A short name for each table. Not every archive has the tipping points in `reports/`."""
-    names = archive.manifest.files
+    names = _hashes(archive)
     published = {n: n.removeprefix("reports/") for n in result_tables(names) if n.endswith(".csv")}
     published.pop("reports/tipping_points.csv", None)
     tipping = {
