@@ -171,3 +171,25 @@ def test_a_baseline_with_gaps_is_not_left_out_of_the_model_in_silence(tmp_path):
     assert (
         "covariates: []  # CONFIRM: add the baseline" in (tmp_path / "new/config.yaml").read_text()
     )
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"AVAL": range(1, 61), "CNSR": [0, 1] * 30},
+        {"AVAL": range(1, 61), "CNSR": [0, 1] * 30, "EVNTDESC": ["Death", "Alive"] * 30},
+        {"AVAL": [0, 1, 2] * 20, "DAYS": range(1, 61)},
+        {"AVAL": range(60), "BASE": [1, 2, 3] * 20},
+        {"wk2": [1, 2, 3] * 20, "wk4": range(60)},
+    ],
+    ids=" ".join,
+)
+def test_the_arm_is_in_adsl_and_never_a_column_with_another_role(tmp_path, columns):
+    subjects = pd.DataFrame({"USUBJID": range(60)})
+    subjects.assign(**columns).to_csv(tmp_path / "ad.csv", index=False)
+    alone = invoke("init", tmp_path / "alone", "--from", tmp_path / "ad.csv").output
+    assert "arm (not guessed): name its column" in alone
+    arms = ["Placebo"] * 30 + ["Drug"] * 30
+    subjects.assign(TRT01P=arms).to_csv(tmp_path / "adsl.csv", index=False)
+    settings, _ = drafted(tmp_path / "beside", tmp_path / "ad.csv")
+    assert (settings.arm, settings.control) == ("TRT01P", "Placebo")

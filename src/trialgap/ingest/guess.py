@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -46,7 +46,11 @@ _CONTROL = [
 ]
 _BASELINE_VISIT = [r"baseline|bl|(week|day|month|visit)?[ _]?0"]
 _FAVOURABLE = ["1|y|yes|true|success|responder|cured?"]
-_NO_ARM = ["sex|gender|race|ethnic.*|site.*|cent(er|re).*|region|country|.*_complete"]
+_NO_ARM = [
+    "sex|gender|race|ethnic.*|site.*|cent(er|re).*|region|country|.*_complete",
+    "cnsr|censor.*|event|evntdesc|cnsdtdsc|src(dom|var)|.+fl",
+    *_OUTCOME,
+]
 
 
 @dataclass
@@ -65,11 +69,10 @@ def guess_from_table(table: Table, listed: Table | None, guess: Guess) -> None:
     if listed and _arm_column(listed):
         _arms(listed, None, guess)
     else:
-        _arms(table, subject, guess)
+        _arms(_without_roles(table, subject, visit), subject, guess)
     taken = {subject, visit, guess.settings["arm"]}
     spare = {name: cells for name, cells in table.columns.items() if name not in taken}
     outcome, baseline = _outcome(spare, visit, guess)
-    baseline = baseline or _baseline([name for name in _numeric(spare) if name not in outcome])
     if baseline:
         guess.settings["baseline"] = baseline
         if first_match(_BASELINE[:1], [baseline]) is None:
@@ -85,6 +88,14 @@ def guess_from_table(table: Table, listed: Table | None, guess: Guess) -> None:
     _direction([spare[name] for name in outcome], guess)
     if baseline and spare[baseline].filled.all():
         guess.covariates = [baseline]
+
+
+def _without_roles(table: Table, subject: str | None, visit: str | None) -> Table:
+    """The arm is none of the columns that would be read as the visit, outcome or baseline."""
+    spare = {name: cells for name, cells in table.columns.items() if name not in (subject, visit)}
+    outcome, baseline = _outcome(spare, visit, Guess())
+    taken = {visit, *outcome, baseline}
+    return replace(table, columns={k: v for k, v in table.columns.items() if k not in taken})
 
 
 def _baseline(names: list[str]) -> str | None:
@@ -178,7 +189,11 @@ def _arms(table: Table, subject: str | None, guess: Guess) -> None:
     guess.settings["arm"] = arm
     if arm is None:
         guess.settings["control"] = None
-        guess.doubts["arm"] = f"name one of {listing(possible or table.columns, most=20)}."
+        guess.doubts["arm"] = (
+            f"name one of {listing(possible, most=20)}."
+            if possible
+            else "name its column, which may be in a `subject_table` such as ADSL."
+        )
         guess.doubts["control"] = "name the control arm."
         return
     if first_match(_ARM[:-1], [arm]) is None:
@@ -191,7 +206,7 @@ def _arms(table: Table, subject: str | None, guess: Guess) -> None:
 def _outcome(
     spare: Mapping[str, Cells], visit: str | None, guess: Guess
 ) -> tuple[list[str], str | None]:
-    """The outcome's columns, and a baseline whose name belongs with theirs."""
+    """The outcome's columns, and the baseline's."""
     named = first_match(_OUTCOME, (name for name, cells in spare.items() if cells.used))
     numeric = {name: spare[name] for name in _numeric(spare)}
     found = before_and_after(list(numeric)) if named or visit else series_in(numeric)
@@ -207,7 +222,7 @@ def _outcome(
         guess.doubts["outcome"] = "are these the outcomes after treatment began, in time order?"
     elif first_match(["chg|aval"], outcome) is None:
         guess.doubts["outcome"] = "is this the outcome to analyse?"
-    return outcome, baseline
+    return outcome, baseline or _baseline([name for name in numeric if name not in outcome])
 
 
 def _visits(table: Table, visit: str, outcome: str, guess: Guess) -> None:

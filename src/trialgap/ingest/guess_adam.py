@@ -33,8 +33,7 @@ def guess_trial(source: Source, folder: Path, parameters: Sequence[str] = ()) ->
     usable = {name: cells for name, cells in table.columns.items() if not cells.problem}
     table = replace(table, columns=usable)
     trial = Guess(source.model_dump(exclude_defaults=True))
-    is_adam = any(map(table.find, ("PARAMCD", "DTYPE", "ANL01FL")))
-    listed = _subject_table(table, source, folder, trial) if is_adam else None
+    listed = _subject_table(table, source, folder, trial)
     name = table.find("PARAMCD")
     codes = table.columns[name].levels()[1] if name else ()
     if parameters:
