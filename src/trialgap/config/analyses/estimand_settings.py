@@ -108,10 +108,28 @@ def _kind(given: Any) -> str:
     return "(word)" if isinstance(given, str) else f"({kind_of(given)})"
 
 
+def _offering(forms: Any) -> BeforeValidator:
+    """The schema lists only these. Others are still parsed, so a refusal can say what suits."""
+    return BeforeValidator(_spelled_out, json_schema_input_type=forms)
+
+
 EstimandSettings = Annotated[
+    _Estimand, Discriminator(_kind), _offering(_Estimand | Literal["distribution"])
+]
+ScoreEstimand = Annotated[
     _Estimand,
     Discriminator(_kind),
-    BeforeValidator(_spelled_out, json_schema_input_type=_Estimand | Literal["distribution"]),
+    _offering(
+        Literal["mean", "distribution"]
+        | ResponderEstimand
+        | QuantileEstimand
+        | DistributionEstimand
+    ),
+]
+CurveEstimand = Annotated[
+    _Estimand,
+    Discriminator(_kind),
+    _offering(SurvivalEstimand | RestrictedMeanEstimand | QuantileEstimand),
 ]
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field, field_validator
 
 from trialgap.config.analyses.common_settings import AnalysisSettings
-from trialgap.config.analyses.estimand_settings import EstimandSettings, check_estimands
+from trialgap.config.analyses.estimand_settings import CurveEstimand, check_estimands
 from trialgap.config.base import Label, OneOrMore, Stage
 
 
@@ -37,7 +37,7 @@ class KaplanMeierSettings(AnalysisSettings):
     modules = {"time_to_event": "survival.kaplan_meier"}
 
     method: Literal["kaplan_meier"]
-    estimands: Annotated[OneOrMore[EstimandSettings], Stage.ESTIMATE] = Field(default_factory=list)
-    """`{survival: T}`, `{restricted_mean: T}`, `{quantile: 0.5}`. By default, the second."""
+    estimands: Annotated[OneOrMore[CurveEstimand], Stage.ESTIMATE] = Field(default_factory=list)
+    """By default, the restricted mean up to the last time to which every arm was followed."""
 
     _check_estimands = field_validator("estimands")(check_estimands)

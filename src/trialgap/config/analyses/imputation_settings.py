@@ -12,7 +12,12 @@ from trialgap.config.analyses.common_settings import (
     TippingSettings,
     form_of,
 )
-from trialgap.config.analyses.estimand_settings import EstimandSettings, check_estimands, kind_of
+from trialgap.config.analyses.estimand_settings import (
+    EstimandSettings,
+    ScoreEstimand,
+    check_estimands,
+    kind_of,
+)
 from trialgap.config.analyses.model_settings import ModelSettings
 from trialgap.config.analyses.small_sample_settings import SmallSampleSettings
 from trialgap.config.base import Label, OneOrMore, Replicates, Settings, Stage
@@ -91,7 +96,7 @@ class ImputationSettings(ResamplingSettings, CompletedDataSettings, TippingSetti
     """What is assumed about missing outcomes. Each entry gives its own results."""
     reference: Annotated[Label | dict[Label, Label] | None, Stage.IMPUTE] = None
     """The arm that assumptions refer to, or `{ARM: its reference}`. By default, the control."""
-    estimands: Annotated[OneOrMore[EstimandSettings], Stage.ESTIMATE] = ["mean"]
+    estimands: Annotated[OneOrMore[ScoreEstimand], Stage.ESTIMATE] = ["mean"]
     """What to estimate: `mean`, `responder`, `quantile`, and `distribution` for the curves."""
     adjust: Annotated[Adjust, Stage.ESTIMATE] = "ancova"
     """The analysis model: for means `ancova` or `interacted`, and for rates the last two."""
@@ -146,6 +151,10 @@ class MultipleImputationSettings(ImputationSettings, EarlierVisitsSettings):
     method: Literal["multiple_imputation"]
     imputations: Replicates = 100
     """The number of completed data sets."""
+    estimands: Annotated[OneOrMore[EstimandSettings], Stage.ESTIMATE] = ["mean"]
+    """For a score `mean`, `responder`, `quantile` or `distribution`; for a binary outcome
+    `proportion`; for a count `rate`; for a time `hazard`, `survival` or `restricted_mean`.
+    The default stands for the first of each."""
     df: Annotated[Literal["barnard_rubin", "rubin"], Stage.ESTIMATE] = "barnard_rubin"
     """The degrees of freedom: Barnard and Rubin's (1999), or Rubin's (1987)."""
 

@@ -27,4 +27,5 @@ class ModelSettings(Settings):
     reml: bool = True
     """Restricted maximum likelihood; `false` gives maximum likelihood."""
     terms: Terms | None = None
-    """The mean model. By default, arm × visit and each covariate × visit."""
+    """The mean model, in column names: `A:B` is an interaction, and `A*B` adds A and B to it.
+    By default, arm × visit and each covariate × visit."""
