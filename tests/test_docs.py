@@ -14,6 +14,7 @@ import yaml
 
 import trialgap
 from tests.follow_up_trials import COUNT, TIME, counts, times
+from trialgap.config.analyses.estimand_settings import kind_of
 from trialgap.config.plan import Plan, load_plan
 from trialgap.config.trial_settings import TrialSettings
 from trialgap.pipeline.example_data import write_example_data
@@ -128,3 +129,38 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings], file
+
+
+def test_the_mmrm_pages_terms_run_as_written():
+    page = (ROOT / "docs/methods/mmrm.md").read_text("utf-8")
+    constrained, retrieved = map(yaml.safe_load, re.findall(r"\| `(\[.*\])` \|", page))
+    data, trial = trial_for_fragments(["PLACEBO", "DRUG"])
+    data = data[data.reason == ""]
+    data = data.assign(CHANGE=data.CHANGE.mask((data.id % 5 == 0) & (data.VISIT == 7)))
+    stopped = np.where(data.id % 3 == 0, 6, np.nan)
+    data = data.assign(TRT=data.arm, post=1 * (data.VISIT > 4), stopped=stopped)
+    trial |= {"arm": "TRT", "events": {"visit": "stopped"}}
+    for terms in (constrained, retrieved):
+        analyses = {"main": {"method": "mmrm", "model": {"terms": terms}}}
+        assert trialgap.analyse(data, trial, analyses).estimates.se.gt(0).all()
+
+
+@pytest.mark.parametrize(
+    ("method", "offered"),
+    [
+        ("conditional_mean", "mean quantile distribution"),
+        ("distributional", "mean quantile distribution"),
+        ("kaplan_meier", "quantile survival"),
+        ("multiple_imputation", "mean proportion rate hazard distribution quantile survival"),
+    ],
+)
+def test_schema_lists_only_a_methods_own_estimands(method, offered):
+    schema = json.loads((ROOT / "docs" / "config.schema.json").read_text())
+    validator = jsonschema.Draft202012Validator(schema)
+    plan = yaml.safe_load(PLANS[0].read_text("utf-8"))
+    words = ["mean", "proportion", "rate", "hazard", "distribution"]
+    for one in [*words, {"quantile": 0.5}, {"survival": 9}]:
+        analyses = {"a": {"method": method, "estimands": [one]}}
+        assert validator.is_valid(plan | {"analyses": analyses}) == (
+            kind_of(one) in offered.split()
+        )
