@@ -6,6 +6,7 @@ from tests.support import finished
 from trialgap.reporting.blocks import Grid
 from trialgap.reporting.follow_up_curves import follow_up_blocks
 from trialgap.reporting.missingness import missingness_blocks
+from trialgap.reporting.names import per_time
 from trialgap.reporting.panels import hazard_checks
 
 FRAME = {
@@ -58,3 +59,12 @@ def test_the_log_rank_test_stands_beside_an_adjusted_model():
         ("Log-rank, C against A", "1"),
         ("Proportional hazards of the arms", "2"),
     ]
+
+
+def test_a_rate_names_the_exposures_unit():
+    def said(**keys):
+        return per_time(read(FRAME, {**COUNT, "count": COUNT["count"] | keys}))
+
+    assert said(per=365.25) == "per 365.25 units of time"
+    assert said(per=365.25, time_unit="days") == "per 365.25 days"
+    assert said(time_unit="years") == "per unit of time (years)"

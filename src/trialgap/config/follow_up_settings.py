@@ -32,6 +32,8 @@ class FollowUpSettings(Settings):
 class CountSettings(FollowUpSettings):
     exposure: Label
     """The column of times in which the events were counted."""
+    time_unit: Label | None = None
+    """The exposure's unit, such as days, so that a rate reads "per 365.25 days"."""
 
 
 class TimeToEventSettings(FollowUpSettings):

@@ -25,6 +25,8 @@ class FollowUp:
     """Whether the plan gives `planned`. If not, the data's own times stand in."""
     per: float = 1.0
     """Rates are per this much time."""
+    exposure_unit: str = ""
+    """Of a count. A time to event is in the trial's own `unit`."""
 
     @property
     def cut_short(self) -> Bools:

@@ -120,7 +120,10 @@ def _counts(rows: _Rows, name: str, keys: CountSettings) -> tuple[FollowUp, tupl
             "in the same unit?"
         )
     nobody = np.zeros(len(time), bool)
-    return FollowUp("count", time, count, planned, nobody, given is not None), tuple(cautions)
+    follow_up = FollowUp(
+        "count", time, count, planned, nobody, given is not None, exposure_unit=keys.time_unit or ""
+    )
+    return follow_up, tuple(cautions)
 
 
 def _times(rows: _Rows, name: str, keys: TimeToEventSettings) -> tuple[FollowUp, tuple[str, ...]]:

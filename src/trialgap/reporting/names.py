@@ -127,8 +127,11 @@ def is_trend(view: AnalysisView, row: Row) -> bool:
 
 def per_time(trial: Trial) -> str:
     """What a rate's denominator is."""
-    per, unit = trial.followed().per, trial.unit if trial.kind == "time_to_event" else ""
-    return f"per {per:g} {unit or 'units of time'}" if per != 1 else "per unit of time"
+    per = trial.followed().per
+    unit = trial.unit if trial.kind == "time_to_event" else trial.followed().exposure_unit
+    if per == 1:
+        return "per unit of time" + f" ({unit})" * bool(unit)
+    return f"per {per:g} {unit or 'units of time'}"
 
 
 def in_arm(trial: Trial, arm: str) -> str:
