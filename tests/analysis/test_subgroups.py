@@ -271,3 +271,10 @@ def test_contrasts_and_trends_of_several_arms_have_their_own_interactions():
     # With equal arms and steps, the slope is half the gap between the extremes.
     assert rows.first()["trend"] == pytest.approx(rows.first()["C"])
     assert rows.first().drop("trend").nunique() == 4
+
+
+@pytest.mark.parametrize(("levels", "warned"), [(3, False), (8, False), (9, True)])
+def test_many_small_levels_bring_a_warning_about_the_interaction_test(levels, warned):
+    data = scores().assign(site=[f"s{place // 2 % levels}" for place in range(180)])
+    notes = run(data, SCORE, method="ancova", bootstrap=2, subgroups="site").notes
+    assert notes.text[notes.warning].str.contains("interaction test is unreliable").any() == warned

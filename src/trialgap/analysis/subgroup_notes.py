@@ -1,7 +1,7 @@
 """Why a level of a subgroup has no estimate, and what to know of those that have one."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from trialgap.core.wording import sentence_case, visit_name
 NO_FINITE_ESTIMATE = "These subjects do not determine the estimate."
 
 _LEAST = 2
+_SMALL_ARM, _MANY_LEVELS = 10, 4
 _NUMBER = re.compile(r"[\d.,]*\d")
 
 
@@ -58,6 +59,18 @@ def level_notes(whole: Step, own: Step, rows: list[Row]) -> Iterator[Note]:
     for text in dict.fromkeys(warnings):
         if _NUMBER.sub("", text) not in known:
             yield Note(f"Where {rows[0]['subgroup']} is {rows[0]['level']}: {text}", warning=True)
+
+
+def small_level_notes(name: str, levels: Sequence[Step]) -> Iterator[Note]:
+    """Of the levels that have estimates. The figures are those of docs/methods/subgroups.md."""
+    small = sum(own.trial.arm_sizes.min() <= _SMALL_ARM for own in levels)
+    if small >= _MANY_LEVELS:
+        text = (
+            f"{small} levels of {name} have {_SMALL_ARM} subjects or fewer in an arm, so its "
+            "interaction test is unreliable. With no interaction, a test at 5% was seen to reject "
+            "in 9% of such trials for a mean, and in under 1% for a rate. Merge levels."
+        )
+        yield Note(text, warning=True)
 
 
 def imputation_notes(context: Step, name: str) -> Iterator[Note]:

@@ -21,6 +21,7 @@ from trialgap.analysis.subgroup_notes import (
     cause_of,
     imputation_notes,
     level_notes,
+    small_level_notes,
     too_few,
 )
 from trialgap.analysis.testing import comparisons_of, estimate_row
@@ -65,6 +66,7 @@ def run_subgroups(context: Step) -> Output:
         own = [row for one in wanted for row in _rows(context, name, fits, *one)]
         rows += own
         notes += imputation_notes(context, name)
+        notes += small_level_notes(name, [fit.context for fit in fits if not fit.reason])
         for fit in fits:
             if shown := [r for r in own if r["level"] == fit.level.label and not r["reason"]]:
                 notes += level_notes(context, fit.context, shown)
