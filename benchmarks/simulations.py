@@ -22,24 +22,30 @@ _ROUNDS = 2
 
 
 def papers(_: Path) -> Iterator[Line]:
-    """If TRIALGAP_EARLIER names another checkout, it takes turns with ours on each scenario."""
+    """If TRIALGAP_EARLIER names another checkout, it takes turns with ours on each scenario.
+
+    It runs its own plan, and is compared on the simulations that both plans have.
+    """
     earlier = os.environ.get("TRIALGAP_EARLIER")
     for paper in _TRIALS:
-        ours, *theirs = _minutes(paper, [ROOT, Path(earlier)] if earlier else [ROOT])
-        work, cost = f"studies/{paper} at the paper's size", f"{ours:.0f} CPU minutes"
-        if theirs:
-            ratio, target = theirs[0] / ours, _TARGETS.get(paper, 1)
-            other, result = f"the earlier code, {theirs[0]:.0f}", f"{ratio:.1f}× faster"
+        minutes = _minutes(paper, [ROOT, Path(earlier)] if earlier else [ROOT])
+        work = f"studies/{paper} at the paper's size"
+        cost = f"{minutes[:, 0].sum():.0f} CPU minutes"
+        if earlier:
+            ours, theirs = minutes[~np.isnan(minutes[:, 1])].sum(axis=0)
+            ratio, target = theirs / ours, _TARGETS.get(paper, 1)
+            other, result = f"the earlier code, {theirs:.0f} for {ours:.0f}", f"{ratio:.1f}× faster"
             yield Line(work, cost, other, result, f"{target}×", met=ratio >= target)
         else:
             yield Line(work, cost, "", "", "", met=True)
 
 
 def _minutes(paper: str, checkouts: list[Path]) -> np.ndarray:
-    total = np.zeros(len(checkouts))
+    """(simulations, checkouts)"""
+    found = []
     with ExitStack() as running:
         timers = [running.enter_context(_timer(paper, checkout)) for checkout in checkouts]
-        for name, simulation in _plan(paper).simulations.items():
+        for name, simulation in _plan(paper, ROOT).simulations.items():
             every = list(simulation.scenarios())
             # An odd stride does not fall in step with the grid's last axis.
             some = every[:: len(every) // _SCENARIOS | 1]
@@ -48,12 +54,12 @@ def _minutes(paper: str, checkouts: list[Path]) -> np.ndarray:
                 for label in some
             ]
             per_trial = np.min(seconds, axis=1).mean(axis=0) / _TRIALS[paper]
-            total += per_trial * len(every) * simulation.replicates_at("paper") / 60
-    return total
+            found.append(per_trial * len(every) * simulation.replicates_at("paper") / 60)
+    return np.array(found)
 
 
-def _plan(paper: str) -> Plan:
-    return load_plan(ROOT / "studies" / paper / "config.yaml")
+def _plan(paper: str, checkout: Path) -> Plan:
+    return load_plan(checkout / "studies" / paper / "config.yaml")
 
 
 def _timer(paper: str, checkout: Path) -> subprocess.Popen[str]:
@@ -62,7 +68,7 @@ def _timer(paper: str, checkout: Path) -> subprocess.Popen[str]:
 
     tuning = ENVIRONMENT if checkout == ROOT else {}
     return subprocess.Popen(
-        [sys.executable, "-m", __name__, paper],
+        [sys.executable, "-m", __name__, paper, str(checkout)],
         cwd=ROOT,
         env=os.environ | tuning | {"PYTHONPATH": str(checkout / "src")},
         stdin=subprocess.PIPE,
@@ -76,16 +82,19 @@ def _ask(timer: subprocess.Popen[str], simulation: str, scenario: str) -> float:
     return float(timer.stdout.readline())
 
 
-def _serve(paper: str) -> None:
-    """Answer each line with the CPU seconds of its scenario."""
-    plan = _plan(paper)
+def _serve(paper: str, checkout: Path) -> None:
+    """Answer each line with the CPU seconds of its scenario, or NaN if the plan lacks it."""
+    plan = _plan(paper, checkout)
     scenarios = {name: simulation.scenarios() for name, simulation in plan.simulations.items()}
     for line in sys.stdin:
         name, label = line.rstrip("\n").split("\t")
+        if label not in scenarios.get(name, ()):
+            print("nan", flush=True)
+            continue
         start = time.process_time()
         run_study(name, plan.seed, {label: scenarios[name][label]}, range(1, _TRIALS[paper] + 1))
         print(time.process_time() - start, flush=True)
 
 
 if __name__ == "__main__":
-    _serve(sys.argv[1])
+    _serve(sys.argv[1], Path(sys.argv[2]))
