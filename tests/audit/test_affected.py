@@ -12,6 +12,7 @@ from trialgap.audit import affected
 from trialgap.audit.data_files import DataFiles
 from trialgap.audit.revisions import Case
 from trialgap.config.trial_settings import TrialSettings
+from trialgap.core.trial import Events
 from trialgap.ingest import load_trial
 
 ARM = np.arange(40) % 2
@@ -255,3 +256,24 @@ def test_a_level_at_which_an_arm_has_no_outcome(unseen, expected):
     trial = make_trial(np.where(lost[:, None], np.nan, SCORES), ARM, {"site": site})
     keys = {"covariates": [], "outcome_models": {"A": [["site"]]}, "response_models": None}
     assert affected.level_unseen_in_an_arm(case(trial, **keys)) == expected
+
+
+@pytest.mark.parametrize(
+    ("absent", "keys", "expected"),
+    [
+        ([0], {}, False),
+        ([0, 2], {}, True),
+        ([0, 2], {"variance": "influence"}, False),
+        ([0], {"subgroups": ["sex"]}, True),
+        ([0], {"after_event": "discard"}, True),
+    ],
+)
+def test_a_level_that_a_resample_loses(absent, keys, expected):
+    """Subjects 0 and 2 are one arm's at the rare level, and the second has an event."""
+    events = Events(np.where(np.arange(40) == 2, 0, 2), (np.arange(40) == 2) - 1, ("rescue",))
+    trial = replace(make_trial(SCORES, ARM, {"rare": 1.0 * (np.arange(40) < 4)}), events=events)
+    usual = {"covariates": ["rare"], "variance": "bootstrap", "calibrate": None}
+    usual |= {"outcome_models": None, "response_models": None}
+    weights = 1.0 * ~np.isin(np.arange(40), absent)[None]
+    found = replace(case(trial, **usual | keys), resamples=lambda: [([1], weights)])
+    assert affected.level_lost_in_a_resample(found) == expected

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.audit.forgery import edited_csv, files_in, forged
+from tests.audit.forgery import edited_csv, files_in, forged, scaled
 from trialgap.audit.plan_parts import Part
 from trialgap.audit.reading import open_archive
 from trialgap.audit.replay import compare
@@ -81,6 +81,11 @@ def rare_cases(tmp_path_factory):
     return rerun_of(RARE_CASES, tmp_path_factory.mktemp("rare_cases"))
 
 
+@pytest.fixture(scope="module")
+def small_sites(tmp_path_factory):
+    return rerun_of(SMALL_SITES, tmp_path_factory.mktemp("small_sites"))
+
+
 def test_every_method_is_reproduced_or_corrected(every_method):
     analyses = json.loads(files_in(EVERY_METHOD)["settings.json"])["analyses"]
     assert len({analysis["method"] for analysis in analyses.values()}) == 14
@@ -141,9 +146,8 @@ def test_a_common_refusal_is_excused_only_where_the_files_show_its_cause(rare_ca
     ]
 
 
-def test_small_sites_move_only_standard_errors_and_separation_is_no_failure(tmp_path_factory):
-    rerun = rerun_of(SMALL_SITES, tmp_path_factory.mktemp("small_sites"))
-    found = findings_of(SMALL_SITES, rerun)
+def test_small_sites_move_only_standard_errors(small_sites, tmp_path):
+    found = findings_of(SMALL_SITES, small_sites)
     assert found.failures == []
     assert {part.name: [*one.by] for part, one in found.corrected.items()} == {
         name: ["level-lost-in-resamples"] for name in ("small_site", "small_site_identity")
@@ -151,10 +155,20 @@ def test_small_sites_move_only_standard_errors_and_separation_is_no_failure(tmp_
 
     def edit(table):
         sound = table.analysis == "large_levels"
-        return table.assign(
-            se=table.se.mask(sound, "0.1"), estimate=table.estimate.where(sound, "9")
-        )
+        return table.assign(se=table.se.mask(sound, "1"), estimate=table.estimate.where(sound, "9"))
 
     changes = edited_csv(SMALL_SITES, "reports/estimates.csv", edit)
-    forgery = forged(SMALL_SITES, tmp_path_factory.mktemp("forged") / "a.zip", changes)
-    assert len(findings_of(forgery, rerun).failures) == 9
+    forgery = forged(SMALL_SITES, tmp_path / "a.zip", changes)
+    assert len(findings_of(forgery, small_sites).failures) == 9
+
+
+@pytest.mark.parametrize(
+    ("file", "column", "beyond"),
+    [("parameters", "estimate", "12 numbers"), ("replicate_parameters", "value", "600 numbers")],
+)
+def test_only_logistic_coefficients_may_differ(small_sites, tmp_path, file, column, beyond):
+    name = f"results/analyses/large_levels/fit/{file}.parquet"
+    forgery = forged(SMALL_SITES, tmp_path / "a.zip", scaled(SMALL_SITES, name, column, 2))
+    found = findings_of(forgery, small_sites)
+    assert found.failures == [f"{name}: {beyond} beyond the tolerance"]
+    assert f"{name}: logistic coefficients differ, as under separation" in found.notes

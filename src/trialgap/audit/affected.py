@@ -13,6 +13,7 @@ from trialgap.core.labels import MISSING_LEVEL, as_number, match_label
 from trialgap.core.terms import main_effects, parse_terms
 from trialgap.ingest.table import ZERO_PADDED
 from trialgap.ingest.visit_order import time_order, times_in_labels
+from trialgap.methods.intercurrent_events import after_strategies
 from trialgap.models.least_squares import ScaledDesign, independent_columns, shares
 
 Cells = Mapping[str, str]
@@ -270,7 +271,7 @@ def _candidate_terms(case: Case) -> int:
 
 
 def _observed_by_arm(case: Case) -> list[Floats]:
-    trial = case.trial
+    trial = after_strategies(case.trial, case.settings.get("after_event", "keep"))
     return [1.0 * (trial.observed & (trial.arm == arm)[:, None]) for arm in range(len(trial.arms))]
 
 
@@ -284,13 +285,15 @@ def level_unseen_in_an_arm(case: Case) -> bool:
 
 
 def level_lost_in_a_resample(case: Case) -> bool:
-    """Some resample of an arm's outcomes determines fewer terms than they all do."""
+    """Some resample of an arm, or of its outcomes, determines fewer terms than they all do."""
     if case.settings["variance"] == "influence":
         return False
     design = _working_terms(case)
-    if case.simulated or case.settings["calibrate"]:  # nobody kept those trials
-        return _has_levels(design)
+    unseen = case.simulated or case.settings["calibrate"] or case.settings.get("subgroups")
+    if unseen and _has_levels(design):  # nobody kept those trials, or those levels' resamples
+        return True
     scaled, by_arm = ScaledDesign.of(design.matrix), _observed_by_arm(case)
+    members = np.eye(len(by_arm))[case.trial.arm].T  # to whom the response models are fitted
 
     def ranks(weights: Floats) -> Ints:
         return np.asarray(independent_columns(scaled.cross_products(shares(weights))).sum(axis=1))
@@ -298,8 +301,7 @@ def level_lost_in_a_resample(case: Case) -> bool:
     return any(
         (ranks(weights * rows) < ranks(rows[None])).any()
         for visits, weights in case.resamples()
-        for seen in by_arm
-        for rows in seen.T[visits]
+        for rows in np.vstack([members, *(seen.T[visits] for seen in by_arm)])
     )
 
 

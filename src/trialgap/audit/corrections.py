@@ -93,7 +93,8 @@ CORRECTIONS: list[Correction] = [
     Correction(
         name="carried-forward-label",
         wrong="Results from carried-forward values were labelled `mcar` or `mar`.",
-        affects="Trials whose `where` accepts rows with a DTYPE such as LOCF.",
+        affects="Trials whose `where` accepts rows with a DTYPE such as LOCF. Imputation of scores "
+        "keeps its assumptions' names.",
         applies=lambda case: case.trial.carried_forward is not None,
         rows=lambda case, row: row["assumption"] in ("mcar", "mar"),
         moves=frozenset({"assumption"}),

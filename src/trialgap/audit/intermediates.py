@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from trialgap.audit.agreement import Tally
 
-Only = tuple[str, Sequence[int]]
+Only = tuple[str, Sequence[int | str]]
 """A column, and its values in the rows to compare."""
 
 

@@ -5,18 +5,21 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
 from trialgap.audit import manifest
 from trialgap.audit.agreement import Tally
 from trialgap.audit.intermediates import Only, count_identical, differing_numbers
 from trialgap.audit.plan_parts import Part, jobs_by_part
 from trialgap.audit.result_comparison import STORED_RESULTS, ResultComparison
 from trialgap.audit.tables import parse_table
-from trialgap.config.analyses.adjustment_settings import EmpiricalLikelihoodSettings
 from trialgap.core.files import sha256_of
 from trialgap.core.labels import counted
+from trialgap.core.tidy_parquet import read_table
 from trialgap.pipeline.job import Job
 from trialgap.pipeline.layout import JOB_RECORD
 from trialgap.pipeline.schedule import Schedule
+from trialgap.pipeline.stored_trial import read_trial
 
 
 @dataclass(frozen=True)
@@ -114,22 +117,30 @@ class StoredComparison(ResultComparison):
             findings.add_change_of_form(f"{old}: other parameters; not compared")
         else:
             causes = {part: self.attribution.of_outputs((part, "", ""), job.rule) for part in parts}
-            excused, arbitrary = any(causes.values()), self._may_run_away(replayed, parts)
-            if self._differs(old, new, excused=excused or arbitrary):
+            excused = any(causes.values())
+            if not excused and replayed.stem in ("parameters", "replicate_parameters"):
+                self._compare_parameters(old, new, job)
+            elif self._differs(old, new, excused=excused):
                 for part in filter(causes.get, parts):
                     findings.attribute(part, causes[part])
-                if not excused and arbitrary:
-                    findings.notes.append(f"{old}: some coefficients differ, as under separation")
 
-    def _may_run_away(self, file: Path, parts: list[Part]) -> bool:
-        """Rounding decides where a separated working model's coefficients stop.
+    def _compare_parameters(self, old: str, new: str, fit: Job) -> None:
+        """Under separation, rounding decides where a logistic working model's coefficients stop.
 
         The weights and means that follow from them are stored too, and do not depend on that.
         """
-        return file.stem in ("parameters", "replicate_parameters") and all(
-            isinstance(self.schedule.plan.analyses.get(part.name), EmpiricalLikelihoodSettings)
-            for part in parts
-        )
+        models = read_table(self.outputs[new].with_name("parameters.parquet"))["model"]
+        binary = read_trial(self.schedule.root / next(iter(fit.inputs))).binary
+        kinds = ("response model", "outcome model") if binary else ("response model",)
+        logistic = np.array([model.startswith(kinds) for model in models])
+        if not logistic.any():
+            self._differs(old, new, excused=False)
+            return
+        by_model = self.outputs[new].stem == "parameters"
+        key, labels = ("model", models) if by_model else ("parameter", 1 + np.arange(len(models)))
+        self._differs(old, new, excused=False, only=(key, labels[~logistic].tolist()))
+        if self._differs(old, new, excused=True, only=(key, labels[logistic].tolist())):
+            self.findings.notes.append(f"{old}: logistic coefficients differ, as under separation")
 
     def _has_other_parameters(self, old: str, new: str) -> bool:
         """Replicates only number their parameters. The file beside them says what each is."""

@@ -14,6 +14,8 @@ from trialgap.core.arrays import Bools, Floats, Ints
 
 REDUNDANT_VARIANCE = 1e-10
 """A standardised column is redundant when earlier ones leave less of its variance than this."""
+_LEAST_LOST = 1e-7
+"""A direction of less size than this was all but redundant before any resample lost it."""
 _MAX_CACHED_CELLS = 20_000_000
 
 
@@ -128,7 +130,8 @@ def smallest_alike(moments: Floats, kept: Bools, size: Floats) -> Floats:
     unseen = (identity - solve_kept(moments, moments, kept)) * ~kept[:, None, :]
     sized = unseen.mT @ size
     squares = sized @ unseen
-    return identity - unseen @ solve_kept(squares, sized, independent_columns(squares))
+    lost = independent_columns(squares * (REDUNDANT_VARIANCE / _LEAST_LOST))
+    return identity - unseen @ solve_kept(squares, sized, lost)
 
 
 @dataclass(frozen=True)
