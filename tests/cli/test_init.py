@@ -193,3 +193,14 @@ def test_the_arm_is_in_adsl_and_never_a_column_with_another_role(tmp_path, colum
     subjects.assign(TRT01P=arms).to_csv(tmp_path / "adsl.csv", index=False)
     settings, _ = drafted(tmp_path / "beside", tmp_path / "ad.csv")
     assert (settings.arm, settings.control) == ("TRT01P", "Placebo")
+
+
+@pytest.mark.parametrize("arm", ["ARM", "treatment_baseline"])
+def test_a_column_named_as_an_arm_outranks_another_trials_adsl(tmp_path, arm):
+    arms = ["Placebo", "Drug"] * 20
+    own = pd.DataFrame({"USUBJID": range(40), arm: [0, 1] * 20, "y": range(40)})
+    own.to_csv(tmp_path / "ad.csv", index=False)
+    other = pd.DataFrame({"USUBJID": range(100, 140), "TRT01P": arms})
+    other.to_csv(tmp_path / "adsl.csv", index=False)
+    settings, _ = drafted(tmp_path / "new", tmp_path / "ad.csv")
+    assert (settings.arm, settings.subject_table) == (arm, None)

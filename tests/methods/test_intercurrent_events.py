@@ -122,6 +122,8 @@ def test_a_strategy_that_undated_events_leave_nobody_for_is_refused():
     endpoint, plan = {"events": {"reason": "why"}}, {"rescue": "discard"}
     with pytest.raises(ConfigError, match=r"'rescue' was followed to the end.*`events\.visit`"):
         Case("ancova", "continuous").run(endpoint=endpoint, after_event=plan)
+    kept = Case("ancova", "continuous").run(endpoint=endpoint, after_event={"rescue": "keep"})
+    assert "`visit`" not in notes(kept)
 
 
 def test_a_failure_that_cannot_reach_those_followed_to_the_end_is_a_warning():

@@ -68,6 +68,8 @@ def guess_from_table(table: Table, listed: Table | None, guess: Guess) -> None:
     subject, visit = _layout(table, guess)
     if listed and _arm_column(listed):
         _arms(listed, None, guess)
+    elif _arm_column(table):
+        _arms(table, subject, guess)
     else:
         _arms(_without_roles(table, subject, visit), subject, guess)
     taken = {subject, visit, guess.settings["arm"]}

@@ -61,6 +61,11 @@ def _subject_table(table: Table, source: Source, folder: Path, guess: Guess) -> 
     if adsl == own or not (folder / adsl).is_file() or not table.find("USUBJID"):
         return None
     listed = read_table(Source(path=adsl.as_posix()), folder, ["USUBJID"])
+    ids = [
+        one.columns[name].levels()[1] for one in (table, listed) if (name := one.find("USUBJID"))
+    ]
+    if len(ids) < 2 or set(ids[0]).isdisjoint(ids[1]):  # it is another trial's
+        return None
     flags = [name for name, cells in listed.columns.items() if cells.equal_to("Y").any()]
     flag = first_match(_POPULATION_FLAGS, flags)
     guess.settings["subject_table"] = {

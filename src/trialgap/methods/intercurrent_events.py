@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -85,14 +86,17 @@ def reasons_for(trial: Trial, plan: Plan, strategy: Strategy) -> list[str]:
     reasons = events.reasons
     if isinstance(plan, str):
         return list(reasons) if plan == strategy else []
-    for reason in (one for one in plan if match_label(one, reasons) is None):
-        if match_label(reason, list(events.passed_over or ())) is not None:
+    unused = [r for r in events.passed_over or () if r not in reasons]
+    idle = [r for r in plan if match_label(r, unused) is not None]
+    for reason in idle:
+        if plan[reason] != "keep":
             remedy = "Give `events.visit`." if trial.follow_up is None else "Remove it there."
             raise ConfigError(
                 f"after_event: everyone with the reason {reason!r} was followed to the end, and "
                 f"an event without a date starts only where the outcomes stop. {remedy}"
             )
-    named = {find_label(r, reasons, kind="reason", key="after_event"): plan[r] for r in plan}
+    find = partial(find_label, labels=reasons, kind="reason", key="after_event")
+    named = {find(reason): plan[reason] for reason in plan if reason not in idle}
     return [reason for code, reason in enumerate(reasons) if named.get(code, "keep") == strategy]
 
 
@@ -140,7 +144,7 @@ def undated_warnings(recorded: Trial, plan: Plan) -> Iterator[str]:
     missed = {r: count for r, count in passed_over.items() if match_label(r, named) is not None}
     if plan == "keep" or not (missed or "discard" in strategies):
         return
-    who = f"{counted(sum(missed.values()), 'subject')} ({joined(list(missed), 'or')})"
+    who = joined([f"{counted(count, 'subject')} ({reason})" for reason, count in missed.items()])
     if recorded.follow_up is not None:
         yield (
             f"`after_event` applies only to follow-up that was lost, so not to {who} who lost "
