@@ -111,6 +111,12 @@ simulations:
     <<: *appendix
     grid: {scenario: *noisy, allocation: *allocations, case: *cases, total: [200, 300, 400]}
 
+  # Table A1's scenarios with trialgap's defaults.
+  noisy_profile:
+    <<: *profile
+    per_shard: 250
+    grid: {scenario: *noisy, case: *cases, n: *per_arm}
+
   # The defaults in harder trials than the paper's. Arm E loses 12% at gamma 1, and 44% at -1.
   harder_profile:
     <<: *profile

@@ -81,7 +81,7 @@ simulations:
   # Figures 2 and 3: the same with less dropout.
   mnar_curves:
     <<: *mnar
-    replicates: {quick: 3, validation: 3500, paper: 10000}
+    replicates: {quick: 3, validation: 10000, paper: 10000}
     per_shard: 250
     grid: {design: *designs, dropout: [0.05, 0.1, 0.15]}
 

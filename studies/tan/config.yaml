@@ -80,7 +80,7 @@ simulations:
     replicates: *replicates
     per_shard: 100
     parameters: &four {covariates: [X1, X2, X3, X4]}
-    grid: {x2_variance: [3, 2]}  # 3 is printed; 2 tests an explanation of a disagreement
+    grid: {x2_variance: [3, 2]}  # 3 is printed, but 2 gives the table's share of missing outcomes
     trial:
       <<: *two_arms
       variables:
