@@ -29,7 +29,7 @@ def claim(name, marks):
     ("marks", "expected"),
     [
         ("++++", "H holds under every assumption tried."),
-        ("++kk", "H holds under missing at random, with no analysis under the other assumptions."),
+        ("++kk", "H holds under missing at random (nothing else was tried)."),
         ("+kkk", "No sensitivity analysis tests H."),
         ("++--", "H is lost under jump to reference."),
         ("++ll", "H is lost under jump to reference and jump to reference (other)."),

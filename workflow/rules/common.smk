@@ -1,5 +1,6 @@
 """Load the plan, tell Snakemake which jobs are current, and get the folder ready for the rest."""
 
+import atexit
 import signal
 import sys
 from contextlib import contextmanager
@@ -45,6 +46,7 @@ WORKERS = workers_in(SCHEDULE.root)
 EVERY_JOB = [stamp_of(job).as_posix() for job in SCHEDULE.jobs.values()]
 REQUESTS = [job.spec for job in SCHEDULE.jobs.values()]
 LOCKS = []
+atexit.register(LOCKS.clear)  # any later, and a lock's finaliser may find its module gone
 ON_SIGTERM = signal.getsignal(signal.SIGTERM)
 
 

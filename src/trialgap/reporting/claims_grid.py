@@ -126,7 +126,7 @@ def _tried(others: list[Row], contents: ReportContents) -> str:
         return ""
     if len(own) == len(others):
         return "every assumption tried"
-    return f"{_scenarios(own, contents)}, with no analysis under the other assumptions"
+    return f"{_scenarios(own, contents)} (nothing else was tried)"
 
 
 def _scenarios(rows: list[Row], contents: ReportContents) -> str:
