@@ -42,11 +42,12 @@ with without_traceback():
         write_example_data(PLAN.parent / "data")
     SCHEDULE = load_schedule(PLAN, unquote(str(config["size"])) if "size" in config else None)
 
+# Released after the workers stop, and before Python unloads what a lock's finaliser needs.
+LOCKS = []
+atexit.register(LOCKS.clear)
 WORKERS = workers_in(SCHEDULE.root)
 EVERY_JOB = [stamp_of(job).as_posix() for job in SCHEDULE.jobs.values()]
 REQUESTS = [job.spec for job in SCHEDULE.jobs.values()]
-LOCKS = []
-atexit.register(LOCKS.clear)  # any later, and a lock's finaliser may find its module gone
 ON_SIGTERM = signal.getsignal(signal.SIGTERM)
 
 
