@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from tests.support import make_trial
-from trialgap.audit import affected
+from trialgap.audit import affected, misread
 from trialgap.audit.data_files import DataFiles
 from trialgap.audit.revisions import Case
 from trialgap.config.trial_settings import TrialSettings
@@ -56,14 +56,14 @@ def row(**cells):
 )
 def test_digits_as_codes(codes, declared, expected):
     trial = make_trial(SCORES, ARM, {"site": codes * 20})
-    assert affected.uses_digits_as_codes(case(trial, {"categorical": declared})) == expected
+    assert misread.uses_digits_as_codes(case(trial, {"categorical": declared})) == expected
 
 
 def test_visit_order():
     trial, long = make_trial(SCORES, ARM, visits=("V9", "V3")), {"visit": "V", "visits": []}
-    assert affected.visits_defy_their_labels(case(trial, long))
-    assert not affected.visits_defy_their_labels(case(trial, long | {"visits": ["V9", "V3"]}))
-    assert not affected.visits_defy_their_labels(case(replace(trial, visits=("V3", "V9")), long))
+    assert misread.visits_defy_their_labels(case(trial, long))
+    assert not misread.visits_defy_their_labels(case(trial, long | {"visits": ["V9", "V3"]}))
+    assert not misread.visits_defy_their_labels(case(replace(trial, visits=("V3", "V9")), long))
 
 
 @pytest.mark.parametrize(
@@ -79,7 +79,7 @@ def test_visit_order():
 )
 def test_alphabetical_codes(tmp_path, visits, numbers, keys, expected):
     long_table(visits, numbers).astype({"visit": "category"}).to_stata(tmp_path / "data")
-    assert affected.visits_were_misordered(case_in(tmp_path, visit="visit", **keys)) == expected
+    assert misread.visits_were_misordered(case_in(tmp_path, visit="visit", **keys)) == expected
 
 
 @pytest.mark.parametrize(
@@ -90,7 +90,7 @@ def test_a_visit_before_the_baseline(tmp_path, baseline, numbers, expected):
     table = long_table(["Base", "End", "Screening"], numbers)
     table.astype({"visit": "category"}).to_stata(tmp_path / "data")
     files = case_in(tmp_path, visit="visit", baseline={"visit": baseline}).files
-    assert affected.baseline_was_misplaced(files) == expected
+    assert misread.baseline_was_misplaced(files) == expected
 
 
 @pytest.mark.parametrize(
@@ -110,8 +110,8 @@ def test_an_event_at_an_omitted_visit(tmp_path, event, numbers, moved, refused):
     (tmp_path / "events").write_text(f"id,visit,why\n0,V2,rescue\n1,,none\n2,{event}\n")
     events = {"path": "events", "visit": "visit", "reason": "why", "no_event": "none"}
     found = case_in(tmp_path, visit="visit", visits=["V1", "V2"], events=events)
-    assert affected.event_has_no_place(found.files) == refused
-    assert refused or affected.event_changes_visit(found) == moved
+    assert misread.event_has_no_place(found.files) == refused
+    assert refused or misread.event_changes_visit(found) == moved
 
 
 @pytest.mark.parametrize(
@@ -129,7 +129,7 @@ def test_an_event_at_an_omitted_visit(tmp_path, event, numbers, moved, refused):
 )
 def test_results_that_use_events(tmp_path, settings, covariates, assumption, expected):
     found = case_in(tmp_path, covariates, {"after_event": "keep"} | settings)
-    assert affected.depends_on_events(found, row(assumption=assumption)) == expected
+    assert misread.depends_on_events(found, row(assumption=assumption)) == expected
 
 
 @pytest.mark.parametrize("apart", [False, True], ids=["one table", "subject table"])
@@ -148,7 +148,7 @@ def test_null_in_a_covariate(tmp_path, apart, covariate, keys, expected):
     (tmp_path / "outcomes").write_text("id,y\n1,1\n2,2\n3,3\n")
     if apart:
         keys = {"path": "outcomes", "subject_table": {"path": "data", **keys}}
-    assert affected.covariate_holds_null(case_in(tmp_path, [covariate], **keys).files) == expected
+    assert misread.covariate_holds_null(case_in(tmp_path, [covariate], **keys).files) == expected
 
 
 @pytest.mark.parametrize(
@@ -161,7 +161,7 @@ def test_null_in_a_covariate(tmp_path, apart, covariate, keys, expected):
 )
 def test_a_level_that_is_only_renamed(tmp_path, last, settings, expected):
     (tmp_path / "data").write_text(f"id,arm,y,x\n1,A,1,a\n2,B,2,#NULL!\n3,B,3,{last}\n")
-    assert affected.null_was_more_than_a_name(case_in(tmp_path, ["x"], settings), row()) == expected
+    assert misread.null_was_more_than_a_name(case_in(tmp_path, ["x"], settings), row()) == expected
 
 
 def test_responder_limits():

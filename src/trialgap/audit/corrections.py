@@ -4,7 +4,7 @@ Add an entry with the change itself, and make its tests as narrow as the fault: 
 whatever they cover. Never rename or remove one.
 """
 
-from trialgap.audit import affected
+from trialgap.audit import affected, misread
 from trialgap.audit.revisions import (
     ESTIMATES,
     INTERVALS,
@@ -22,7 +22,7 @@ CORRECTIONS: list[Correction] = [
         wrong="Codes that a file stores as text or as categories were fitted as one slope.",
         affects="Analyses that use such a column of digits, such as sites 701, 705 and 900, "
         "unless it is under `categorical` or has leading zeros.",
-        applies=affected.uses_digits_as_codes,
+        applies=misread.uses_digits_as_codes,
         moves=ESTIMATES,
         step="ingest",
     ),
@@ -32,7 +32,7 @@ CORRECTIONS: list[Correction] = [
         "Where the labels had none, alphabetical codes overruled it.",
         affects="Trials without `visits` where the two disagree, or where such codes put Week 12 "
         "before Week 4. It is an error if the file gives two different orders.",
-        applies=affected.visits_were_misordered,
+        applies=misread.visits_were_misordered,
         moves=ROWS,
         step="ingest",
         refusal=r"the visits are .+ by .+, but .+ List them in order under `visits`",
@@ -44,7 +44,7 @@ CORRECTIONS: list[Correction] = [
         affects="Trials with `baseline: {visit: V}` and without `visits`, where the file's own "
         "order puts a visit such as Screening before V.",
         refusal=r"`baseline`: visit .+ comes before the baseline visit",
-        refuses=affected.baseline_was_misplaced,
+        refuses=misread.baseline_was_misplaced,
     ),
     Correction(
         name="event-at-omitted-visit",
@@ -52,12 +52,12 @@ CORRECTIONS: list[Correction] = [
         "against the file's own order.",
         affects="Results that use such events, as at an unscheduled Visit 101 that AVISITN puts "
         "before Visit 2. It is an error if the file also contradicts the order of `visits`.",
-        applies=affected.event_changes_visit,
-        rows=affected.depends_on_events,
+        applies=misread.event_changes_visit,
+        rows=misread.depends_on_events,
         moves=ESTIMATES,
         step="ingest",
         refusal=r"holds .+, which is not an analysed visit",
-        refuses=affected.event_has_no_place,
+        refuses=misread.event_has_no_place,
     ),
     Correction(
         name="labelled-code",
@@ -70,12 +70,12 @@ CORRECTIONS: list[Correction] = [
         wrong="SPSS's `#NULL!` in a covariate of text was a category, not a missing value.",
         affects="Analyses that use such a covariate. The gaps are an error, or under "
         "`missing_covariates: mean_and_indicator` share a level with any others.",
-        applies=lambda case: affected.covariate_holds_null(case.files),
-        rows=affected.null_was_more_than_a_name,
+        applies=lambda case: misread.covariate_holds_null(case.files),
+        rows=misread.null_was_more_than_a_name,
         moves=ESTIMATES,
         step="ingest",
         refusal=r"column .+ has no value(\.| for subjects .+) Supply the values",
-        refuses=affected.covariate_holds_null,
+        refuses=misread.covariate_holds_null,
     ),
     Correction(
         name="percent-threshold",

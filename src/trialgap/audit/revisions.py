@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from trialgap.core.arrays import Floats
     from trialgap.core.trial import Trial
 
+Cells = Mapping[str, str]
+"""An archived row of results."""
 Step = Literal["ingest", "fit", "impute", "estimate", "test", "calibrate"]
 
 # What a correction can move: columns of the result tables, and the metrics of simulations and
@@ -78,7 +80,7 @@ class Correction:
     affects: str
     applies: Callable[[Case], bool] = lambda case: True
     """Which analyses of those methods it can change."""
-    rows: Callable[[Case, Mapping[str, str]], bool] = lambda case, row: True
+    rows: Callable[[Case, Cells], bool] = lambda case, row: True
     """Which of their archived rows. Cells are text, empty where the table has no such column;
     `table` names the table, such as `estimates`, `tipping_points` or `calibration`, and
     `quantity` the column or metric that differs."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -95,8 +94,8 @@ def reasons_for(trial: Trial, plan: Plan, strategy: Strategy) -> list[str]:
                 f"after_event: everyone with the reason {reason!r} was followed to the end, and "
                 f"an event without a date starts only where the outcomes stop. {remedy}"
             )
-    find = partial(find_label, labels=reasons, kind="reason", key="after_event")
-    named = {find(reason): plan[reason] for reason in plan if reason not in idle}
+    met = [r for r in plan if r not in idle]
+    named = {find_label(r, reasons, kind="reason", key="after_event"): plan[r] for r in met}
     return [reason for code, reason in enumerate(reasons) if named.get(code, "keep") == strategy]
 
 
