@@ -10,6 +10,7 @@ import numpy as np
 
 from trialgap.config.trial_settings import Source, TrialSettings
 from trialgap.core.arrays import Bools
+from trialgap.ingest.assemble import read_for
 from trialgap.ingest.columns_in_use import columns_to_parse
 from trialgap.ingest.readers import read_table
 from trialgap.ingest.redcap import as_long_table
@@ -89,9 +90,7 @@ class DataFiles:
         return enrol(table, settings, self.folder, columns_to_parse(settings, self.covariates))
 
     def _table(self, source: Source) -> Table:
-        wanted = [*(name for _, name in self.settings.roles()), self.settings.control]
-        keep = columns_to_parse(self.settings, self.covariates)
-        return read_table(source, self.folder, wanted, keep)
+        return read_for(self.settings, source, self.folder, self.covariates)
 
 
 def files_of(jobs: Mapping[Path, Job], root: Path) -> DataFiles | None:

@@ -57,7 +57,7 @@ def _results(first: Archive, second: Archive) -> Iterator[str]:
         short = new[name]
         if lacking := [one for one in (first, second) if name not in one.manifest.files]:
             where = "both archives" if len(lacking) == 2 else lacking[0].path
-            same = _hashes(first)[name] == _hashes(second)[name]
+            same = first.manifest.digests()[name] == second.manifest.digests()[name]
             yield f"{short}: withheld from {where}; by its hash, {'' if same else 'not '}the same"
             continue
         found = compare_tables(
@@ -70,13 +70,9 @@ def _results(first: Archive, second: Archive) -> Iterator[str]:
         yield f"In all: {tally}."
 
 
-def _hashes(archive: Archive) -> dict[str, str]:
-    return archive.manifest.withheld | archive.manifest.files
-
-
 def _tables(archive: Archive) -> dict[str, str]:
     """A short name for each table. Not every archive has the tipping points in `reports/`."""
-    names = _hashes(archive)
+    names = archive.manifest.digests()
     published = {n: n.removeprefix("reports/") for n in result_tables(names) if n.endswith(".csv")}
     published.pop("reports/tipping_points.csv", None)
     tipping = {

@@ -60,6 +60,10 @@ class Manifest(_Record):
     changed_defaults: list[str] = Field(default_factory=list)
     """Likewise."""
 
+    def digests(self) -> dict[str, str]:
+        """Of every file, whether it is in the archive or withheld."""
+        return self.withheld | self.files
+
     @model_validator(mode="after")
     def _is_whole(self) -> "Manifest":
         for name in (PLAN, SETTINGS, VERSIONS):

@@ -47,7 +47,7 @@ class StoredComparison(ResultComparison):
 
     @cached_property
     def _digests(self) -> dict[str, str]:
-        return self.archive.manifest.withheld | self.archive.manifest.files
+        return self.archive.manifest.digests()
 
     @cached_property
     def _files(self) -> list[dict[str, list[str]]]:

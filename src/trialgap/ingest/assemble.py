@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from trialgap.config.trial_settings import TrialSettings, Without
+from trialgap.config.trial_settings import Source, TrialSettings, Without
 from trialgap.core.errors import ConfigError, DataError, listing
 from trialgap.core.labels import find_label, match_label
 from trialgap.core.trial import Trial
@@ -41,7 +41,7 @@ def load_trial(
     trial has those and the baseline, and no other spare column.
     """
     settings = _chosen(settings, endpoint)
-    table = read_table(settings, folder, _wanted(settings), columns_to_parse(settings, covariates))
+    table = read_for(settings, settings, folder, covariates)
     return _assemble(table, settings, folder, endpoint, covariates)
 
 
@@ -62,6 +62,13 @@ def trial_from_frame(
     keep = columns_to_parse(own, covariates)
     table = interpret(read_frame(frame), own, _wanted(own), keep)
     return _assemble(table, own, folder, endpoint, covariates)
+
+
+def read_for(
+    settings: TrialSettings, source: Source, folder: Path, covariates: Collection[str] | None
+) -> Table:
+    """The columns of one file that this endpoint and these covariates need."""
+    return read_table(source, folder, _wanted(settings), columns_to_parse(settings, covariates))
 
 
 def _wanted(settings: TrialSettings) -> list[str]:

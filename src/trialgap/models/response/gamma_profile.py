@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trialgap.core.arrays import Floats
-from trialgap.models.response.arm_data import ArmData, solve_each, weighted_products
+from trialgap.models.response.arm_data import ArmData, row_products, solve_each, weighted_products
 from trialgap.models.response.response_fit import ResponseModel
 from trialgap.models.response.roots import starting_values
 
@@ -137,7 +137,7 @@ def calibrated_moments(data: ArmData, coefficients: Floats) -> tuple[Floats, Flo
     values = np.column_stack([data.outcome, values])
     gram = weighted_products(odds, design, design)
     inverse = solve_each(gram, np.broadcast_to(np.eye(design.shape[1]), gram.shape))
-    squares = (design[:, :, None] * design[:, None, :]).reshape(len(design), -1)
+    squares = row_products(design, design)
     leverage = odds * (inverse.reshape(len(odds), -1) @ squares.T)
     fitted = data.covariates @ (inverse @ weighted_products(odds, design, values))
     inflation = np.maximum(1 - leverage, _LEAST_UNEXPLAINED) ** -0.5

@@ -13,7 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from trialgap.core.arrays import Bools, Floats, Ints
-from trialgap.models.response.arm_data import ArmData, solve_each, weighted_products
+from trialgap.models.response.arm_data import ArmData, row_products, solve_each, weighted_products
 
 MAX_SMOOTHED_COLUMNS = 3
 """With more continuous columns than this, the default is to smooth on one index."""
@@ -110,10 +110,7 @@ class Kernel:
 
     def _mass(self, counted: Floats, chosen: Ints, positions: Floats) -> Floats:
         mass = np.empty((len(counted), len(chosen), len(self.nodes)))
-        spread = [
-            (counted[:, donors].T[:, :, None] * basis[:, None, :]).reshape(len(basis), -1)
-            for donors, _, basis in self._pieces
-        ]
+        spread = [row_products(counted[:, donors].T, basis) for donors, _, basis in self._pieces]
         for rows, kernel in self._blocks(chosen, positions):
             for (donors, nodes, _), on_nodes in zip(self._pieces, spread, strict=True):
                 summed = (kernel[:, donors] @ on_nodes).reshape(len(kernel), len(counted), -1)
